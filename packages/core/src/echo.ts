@@ -1,0 +1,54 @@
+import { OutgoingMessage } from 'node:http';
+import { encodeHeader, NOT_ASCII } from './http-headers.js';
+import type { MetadataContext } from './metadata-context.js';
+import { settings } from './settings.js';
+import { textsToSend } from './wire.js';
+
+/** A response of `node:http` or `node:http2`. */
+export interface InboundResponse {
+  readonly headersSent: boolean;
+  readonly statusCode: number;
+  hasHeader(name: string): boolean;
+  setHeader(name: string, value: string): unknown;
+  writeHead(statusCode: number, ...rest: never[]): unknown;
+}
+
+/** The headers for those of `fields`, in lower case, that are configured and have values. */
+export function echoHeaders(
+  fields: ReadonlySet<string>,
+  context: MetadataContext,
+): Record<string, string> {
+  const { layout } = settings();
+  const texts = textsToSend(context.fields, layout);
+  const headers: Record<string, string> = {};
+  layout.names.forEach((name, position) => {
+    const text = texts[position];
+    if (text && fields.has(name.toLowerCase())) headers[name] = encodeHeader(text);
+  });
+  return headers;
+}
+
+/** Adds `headers()` when the response's headers are sent. One that the handler set stays. */
+export function echoOnWriteHead(
+  response: InboundResponse,
+  headers: () => Record<string, string>,
+): void {
+  const { writeHead } = response;
+  response.writeHead = function writeHeadWithEcho(...args) {
+    if (response.headersSent) return writeHead.apply(this, args);
+    const added = Object.entries(headers()).filter(([name]) => !response.hasHeader(name));
+    for (const [name, value] of added) response.setHeader(name, value);
+    const result = writeHead.apply(this, args);
+    if (added.some(([, value]) => NOT_ASCII.test(value))) sendHeadAsBytes(response);
+    return result;
+  };
+}
+
+/** `node:http` joins the head to a first string write, and so encodes its bytes a second time. */
+function sendHeadAsBytes(response: InboundResponse): void {
+  if (!(response instanceof OutgoingMessage)) return;
+  const { statusCode, req } = response as InboundResponse & OutgoingMessage;
+  if (req.method === 'HEAD' || statusCode === 204 || statusCode === 304) return;
+  // Past any `write` of compression middleware, which would hold an empty chunk back.
+  OutgoingMessage.prototype.write.call(response, Buffer.alloc(0), 'latin1');
+}

@@ -1,0 +1,141 @@
+import { echoHeaders, echoOnWriteHead, type InboundResponse } from './echo.js';
+import {
+  ConfigurationError,
+  InvalidMetadataError,
+  kindOf,
+  RequestRejectedError,
+} from './errors.js';
+import { parseFieldNames } from './field-names.js';
+import { NO_FIELDS, textOf } from './fields.js';
+import { HTTP, plainHeaders } from './http-headers.js';
+import {
+  EMPTY,
+  mergeInto,
+  MetadataContext,
+  toContext,
+  type MetadataInput,
+} from './metadata-context.js';
+import { checkFunction, checkOptionNames, synchronous } from './options.js';
+import { innermostScope, openRequestScope, scopeOf, type InboundRequest } from './request-scope.js';
+import type { Scope } from './scope.js';
+import { checkSettings } from './settings.js';
+import { state } from './state.js';
+import { lowerCase, removeFields, untrustedFields, type TrustedFields } from './trust.js';
+import { readFields, type OverLimit } from './wire.js';
+
+/** The options of every server adapter. `Request` is the framework's request object. */
+export interface InboundOptions<Request> {
+  /** Which fields a caller may set. Default: all. The others are removed from the request too. */
+  trust?: TrustedFields | ((request: Request) => TrustedFields) | undefined;
+  /** Context made from the request, merged with `REPLACE`. An invalid value gets status 400. */
+  derive?: ((request: Request) => MetadataInput) | undefined;
+  /** Fields to copy to the response, with the values they have when its headers are sent. */
+  echo?: readonly string[] | undefined;
+}
+
+export interface HttpInbound<Request> {
+  /**
+   * Calls `next` in the request's scope, with an error if the request is refused or an option's
+   * function threw. Pass that error to the framework; the scope is then empty.
+   *
+   * @param request What `trust` and `derive` get.
+   * @param raw The request whose headers are read. It identifies the request from here on.
+   * @param response The Node response, if there is one, for its events and for `echo`.
+   */
+  handle<Result>(
+    request: Request,
+    raw: InboundRequest,
+    response: InboundResponse | undefined,
+    next: (error?: Error) => Result,
+  ): Result;
+  /** What `echo` gives for the current context, for a server that has no Node response. */
+  echoHeaders(): Record<string, string>;
+}
+
+const refuse: OverLimit = (_field, message) => {
+  throw new RequestRejectedError(message, 431);
+};
+
+/**
+ * The whole of a server adapter but the framework's glue.
+ *
+ * @example
+ * const inbound = httpInbound(options);
+ * app.use((req, res, next) => inbound.handle(req, req, res, next));
+ */
+export function httpInbound<Request>(options: InboundOptions<Request> = {}): HttpInbound<Request> {
+  checkOptionNames(options, ['trust', 'derive', 'echo'], 'a server adapter');
+  const { trust = true, derive, echo = [] } = options;
+  checkFunction(derive, 'derive');
+  checkSettings();
+  const untrustedFor = untrustedFields(trust);
+  const echoed = lowerCase(parseFieldNames(echo, 'The option echo'));
+
+  function admit(request: Request, raw: InboundRequest, scopes: readonly Scope[], isNew: boolean) {
+    const untrusted = untrustedFor(request);
+    const removed = untrusted && removeFields(raw, untrusted);
+    for (const scope of scopes) {
+      if (isNew) {
+        scope.metadata = MetadataContext.of(readFields(plainHeaders(raw.headers), HTTP, refuse));
+      } else if (removed?.size) distrust(scope, removed);
+    }
+    if (derive) mergeDerived(scopes, synchronous(derive(request), 'derive'));
+  }
+
+  return {
+    handle(request, raw, response, next) {
+      const known = scopeOf(raw);
+      const root = known ?? openRequestScope(raw, response);
+      const scope = known ? innermostScope(root) : root;
+      if (response && echoed.size > 0) {
+        echoOnWriteHead(response, () =>
+          echoHeaders(echoed, innermostScope(root).metadata ?? EMPTY),
+        );
+      }
+      return state.storage.run(scope, () => {
+        try {
+          admit(request, raw, scope === root ? [root] : [root, scope], !known);
+        } catch (cause) {
+          root.metadata = scope.metadata = EMPTY;
+          return next(toError(cause));
+        }
+        return next();
+      });
+    },
+    echoHeaders: () => echoHeaders(echoed, MetadataContext.current()),
+  };
+}
+
+/** For a second, stricter middleware: takes back what the caller set, and keeps what code wrote. */
+function distrust(scope: Scope, fields: ReadonlySet<string>): void {
+  const { layout, texts } = (scope.metadata ?? EMPTY).fields;
+  const vouched = scope.root?.vouched ?? NO_FIELDS;
+  scope.metadata = MetadataContext.of({
+    layout,
+    texts: layout.names.map((name, position) =>
+      fields.has(name.toLowerCase()) ? textOf(vouched, name) : (texts[position] ?? ''),
+    ),
+  });
+}
+
+function mergeDerived(scopes: readonly Scope[], derived: MetadataInput): void {
+  if (derived == null) return;
+  if (kindOf(derived) !== 'an Object') {
+    throw new ConfigurationError(
+      `The derive function returned ${kindOf(derived)}. Return an object: { 'tenant-id': value }.`,
+    );
+  }
+  try {
+    const context = toContext(derived);
+    for (const scope of scopes) mergeInto(scope, context, 'REPLACE');
+  } catch (cause) {
+    if (!(cause instanceof InvalidMetadataError)) throw cause;
+    throw new RequestRejectedError(cause.message, 400, { cause });
+  }
+}
+
+// A framework would take a thrown undefined or 'route' for "go on".
+function toError(cause: unknown): Error {
+  if (typeof cause === 'object' && cause !== null) return cause as Error;
+  return new Error('The trust or derive function failed.', { cause });
+}

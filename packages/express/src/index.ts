@@ -1,0 +1,29 @@
+import { httpInbound, runInRequestScope, type InboundOptions } from '@ctx/core/adapter';
+import type { NextFunction, Request } from 'express';
+import type { IncomingMessage, ServerResponse } from 'node:http';
+
+// Not RequestHandler, which would fix the parameter types of a route that it is added to.
+type Middleware = (req: IncomingMessage, res: ServerResponse, next: NextFunction) => void;
+
+/**
+ * Gives each request a scope with the caller's metadata. Add it before other middleware.
+ *
+ * @example app.use(metadataContext());
+ */
+export function metadataContext(options?: InboundOptions<Request>): Middleware {
+  const inbound = httpInbound(options);
+  return function metadataContext(req, res, next) {
+    inbound.handle(req as Request, req, res, next);
+  };
+}
+
+/**
+ * Re-enters the request's scope, after a middleware that calls `next` from a shared callback.
+ *
+ * @example app.use(session({ store }), restoreContext());
+ */
+export function restoreContext(): Middleware {
+  return function restoreContext(req, _res, next) {
+    runInRequestScope(req, next);
+  };
+}

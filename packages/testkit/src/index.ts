@@ -1,0 +1,11 @@
+export { startBroker, type Broker } from './broker.js';
+export { describeConsumer, type ConsumerAdapter } from './consumer-suite.js';
+export { FIELDS, seen, sharedQueue, useFields, withConfiguration } from './context.js';
+export { listen, send, sendHttp2, type Reply, type Send, type TestRequest } from './http.js';
+export { describeInbound } from './inbound-suite.js';
+export type { Exchange, InboundAdapter, TestApp } from './inbound-app.js';
+export { uniqueName, useKafka, type TestKafka, type TestMessage } from './kafka.js';
+export { describeOutbound, type OutboundAdapter } from './outbound-suite.js';
+export { describeProducer, type ProducerAdapter } from './producer-suite.js';
+export { startRecorder, type Recorder } from './recorder.js';
+export { TEXTS } from './texts.js';
