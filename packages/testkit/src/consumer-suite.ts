@@ -83,8 +83,9 @@ export function describeConsumer(kafka: TestKafka, adapter: ConsumerAdapter): vo
       ]);
     });
 
-    it('takes null headers, and keys such as constructor', async () => {
-      const headers = { 'tenant-id': null, processes: 'p1', constructor: 'x' };
+    // kafkajs cannot write a null header; the test with kcat does.
+    it('takes empty headers, and keys such as constructor', async () => {
+      const headers = { 'tenant-id': '', processes: 'p1', constructor: 'x' };
       expect(await contexts({ ...headers, ['__proto__']: 'y' } as unknown as IHeaders)).toEqual([
         { processes: ['p1'] },
       ]);

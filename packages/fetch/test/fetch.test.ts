@@ -1,0 +1,164 @@
+import { MetadataContext } from '@ctx/core';
+import { withMetadataContext } from '@ctx/fetch';
+import { listen, seen, startRecorder, useFields } from '@ctx/testkit';
+import ky from 'ky';
+import { createHash } from 'node:crypto';
+import { createServer } from 'node:http';
+import createClient from 'openapi-fetch';
+import { Agent, fetch as undiciFetch } from 'undici';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+
+const as = (id, fn) => MetadataContext.run({ 'tenant-id': id }, fn);
+const sent = (id) => ({ 'tenant-id': [id] });
+const ours = withMetadataContext(fetch);
+
+useFields();
+
+describe('behaves as fetch does', () => {
+  const post = (body) => ({ method: 'POST', body, duplex: 'half' });
+  const stream = () => new Blob(['streamed']).stream();
+  const secrets = { authorization: 'Bearer x', cookie: 'a=1', 'x-own': '1' };
+  const integrity = (text) => `sha256-${createHash('sha256').update(text).digest('base64')}`;
+  const form = () => {
+    const data = new FormData();
+    data.set('a', '1');
+    return data;
+  };
+  const inits = {
+    'no options': () => undefined,
+    'a string body': () => post('text'),
+    'a Blob by PUT': () => ({ method: 'put', body: new Blob(['A']) }),
+    'a form': () => post(form()),
+    'search parameters': () => post(new URLSearchParams({ a: '1' })),
+    'a stream': () => post(stream()),
+    HEAD: () => ({ method: 'HEAD' }),
+    credentials: () => ({ headers: secrets }),
+    'headers as pairs': () => ({
+      headers: [
+        ['x-own', '1'],
+        ['X-Own', '2'],
+      ],
+    }),
+    'headers as an iterator': () => ({ headers: new Headers(secrets).entries() }),
+    'redirect: manual': () => ({ redirect: 'manual' }),
+    'redirect: error': () => ({ redirect: 'error' }),
+    'an aborted signal': () => ({ signal: AbortSignal.abort() }),
+    'the right integrity': () => ({ integrity: integrity('ok') }),
+    'the wrong integrity': () => ({ integrity: integrity('other') }),
+  };
+  const forms = [
+    (url, init) => [url, init],
+    (url, init) => [new URL(url), init],
+    (url, init) => [new Request(url, init)],
+    (url, init) => [new Request(url, { headers: { 'x-request': '1' } }), init],
+    (url, init) => [url, new Request(url, init)],
+  ];
+
+  it.each(Object.keys(inits))('with %s', async (name) => {
+    const [server, other] = await Promise.all([startRecorder(), startRecorder()]);
+    async function observe(send, args) {
+      const outcome = await as('A', () => send(...args)).then(
+        async (response) => {
+          const { status, url, redirected } = response.clone();
+          return [status, url, redirected, response.redirected, await response.text()];
+        },
+        (error) => error.name,
+      );
+      const requests = [...server.requests.splice(0), ...other.requests.splice(0)].map(
+        ({ method, path, body, headers: { 'tenant-id': _, ...headers } }) => ({
+          method,
+          path,
+          body,
+          headers,
+        }),
+      );
+      // A form gets a new boundary each time.
+      return JSON.parse(JSON.stringify({ outcome, requests }).replace(/formdata-undici-\d+/g, ''));
+    }
+    const urls = [
+      server.url,
+      server.redirectTo('/same#part', 301),
+      server.redirectTo('', 302),
+      server.redirectTo('data:,x', 302),
+      ...[302, 303, 307].map((status) => server.redirectTo(other.url, status)),
+      server.redirectTo(server.redirectTo('/twice', 308), 307),
+    ];
+    for (const url of urls) {
+      for (const [n, form] of forms.entries()) {
+        const expected = await observe(fetch, form(url, inits[name]()));
+        expect(await observe(ours, form(url, inits[name]())), `${n} ${url}`).toEqual(expected);
+      }
+    }
+  });
+
+  it('on a redirect loop', async () => {
+    let count = 0;
+    const server = await listen(
+      createServer((_, res) => res.writeHead(302, { location: `/${count++}` }).end()),
+    );
+    onTestFinished(server.close);
+    await expect(as('A', () => ours(`http://127.0.0.1:${server.port}`))).rejects.toThrow(TypeError);
+    expect(count).toBe(21);
+  });
+
+  it('when a streamed response is aborted after a redirect', async () => {
+    const first = await startRecorder();
+    const server = await listen(createServer((_, res) => res.write('first')));
+    onTestFinished(server.close);
+    const abort = new AbortController();
+    const url = first.redirectTo(`http://127.0.0.1:${server.port}`);
+    const response = await as('A', () => ours(url, { signal: abort.signal }));
+    const reader = response.body.getReader();
+    expect(Buffer.from((await reader.read()).value).toString()).toBe('first');
+    abort.abort();
+    await expect(reader.read()).rejects.toMatchObject({ name: 'AbortError' });
+  });
+
+  it('on bad input and on URLs without a server', async () => {
+    await expect(as('A', () => ours('/relative'))).rejects.toThrow(TypeError);
+    expect(await as('A', async () => (await ours('data:,x')).text())).toBe('x');
+  });
+});
+
+it("does not change the caller's Request or Headers", async () => {
+  const server = await startRecorder();
+  const [request, headers] = [new Request(server.url), new Headers()];
+  for (const id of ['A', 'B'])
+    await as(id, () => ours(request).then(() => ours(server.url, { headers })));
+  expect(server.fields()).toEqual(['A', 'A', 'B', 'B'].map(sent));
+  expect([...request.headers, ...headers]).toEqual([]);
+});
+
+it('keeps the context of requests that wait for a pooled connection', async () => {
+  const server = await startRecorder();
+  const dispatcher = new Agent({ connections: 1 });
+  onTestFinished(() => dispatcher.destroy());
+  const send = withMetadataContext(undiciFetch);
+  const ids = ['A', 'B', 'C', 'D'];
+  const call = (id) =>
+    send(server.redirectTo(`/${id}`), { dispatcher })
+      .then((r) => r.text())
+      .then(seen);
+  expect(await Promise.all(ids.map((id) => as(id, () => call(id))))).toEqual(ids.map(sent));
+  for (const id of ids)
+    expect(server.requests.find(({ path }) => path === `/${id}`).fields).toEqual(sent(id));
+});
+
+it('serves ky, openapi-fetch and globalThis.fetch', async () => {
+  const server = await startRecorder();
+  const client = createClient({ baseUrl: server.url, fetch: ours });
+  await as('A', () => ky.post(server.redirectTo('/', 307), { fetch: ours, json: { a: 1 } }).text());
+  await as('B', () => client.POST('/', { body: { b: 2 }, parseAs: 'text' }));
+  vi.stubGlobal('fetch', ours);
+  onTestFinished(() => void vi.unstubAllGlobals());
+  await as('C', () => fetch(server.url));
+  expect(server.fields()).toEqual(['A', 'A', 'B', 'C'].map(sent));
+  expect(server.requests.map(({ body }) => body)).toEqual(['{"a":1}', '{"a":1}', '{"b":2}', '']);
+});
+
+it('is the same twice as once, and a stricter second wrapping holds', async () => {
+  const server = await startRecorder();
+  expect(withMetadataContext(ours)).toBe(ours);
+  await as('A', () => withMetadataContext(ours, { destinations: [] })(server.url));
+  expect(server.fields()).toEqual([{}]);
+});
