@@ -1,0 +1,91 @@
+import { ConfigurationError, MetadataContext, type MetadataInput } from '@ctx/core';
+import { runInFreshScope } from '@ctx/core/adapter';
+import { RecordFailedError } from './errors.js';
+import { checkLimit, checkOptionNames } from './options.js';
+
+/** @example const options: ForEachRecordOptions<Row> = { derive: (row) => ({ 'tenant-id': row.tenant }) }; */
+export interface ForEachRecordOptions<Value> {
+  /** The whole context of a record. It is called in the caller's context, and may build on that. */
+  derive: (record: Value, index: number) => MetadataInput;
+  /** How many records are handled at once. Default: 1, which keeps their order. */
+  concurrency?: number | undefined;
+  /** Takes a record's failure, in that record's scope, so that the others go on. */
+  onError?: ((error: unknown, record: Value, index: number) => unknown) | undefined;
+}
+
+/**
+ * Handles each record in a fresh scope, and gives their number. It reads no further while
+ * `concurrency` handlers run. After a failure it starts no more, waits for those that run, and rejects.
+ *
+ * @example
+ * const derive = (order: Order) => ({ 'tenant-id': order.tenant });
+ * await forEachRecord(jsonRecords<Order>(req), { derive, concurrency: 8 }, save);
+ */
+export async function forEachRecord<Value>(
+  records: AsyncIterable<Value>,
+  options: ForEachRecordOptions<Value>,
+  handle: (record: Value, index: number) => unknown,
+): Promise<number> {
+  checkOptionNames(options, ['derive', 'concurrency', 'onError'], 'forEachRecord()');
+  const { derive, concurrency = 1, onError } = options;
+  checkLimit(concurrency, 'concurrency');
+  if (typeof derive !== 'function' || typeof handle !== 'function') {
+    throw new ConfigurationError(
+      'Call forEachRecord(records, { derive }, handle), with functions.',
+    );
+  }
+  const iterator = records[Symbol.asyncIterator]();
+  let failure: { error: unknown } | undefined;
+  let running = 0;
+  let count = 0;
+  let wake: (() => void) | undefined;
+  const oneEnds = () => new Promise<void>((resolve) => (wake = resolve));
+
+  function stop(error: unknown): void {
+    if (failure) return;
+    failure = { error };
+    iterator.return?.().catch(() => {});
+  }
+
+  /** Starts in the record's empty scope, where `onError` also runs if `derive` fails. */
+  async function handleOne(record: Value, index: number): Promise<void> {
+    running++;
+    try {
+      try {
+        MetadataContext.createContext(deriveAsCaller(record, index));
+        await handle(record, index);
+      } catch (error) {
+        if (!onError) throw error;
+        await onError(error, record, index);
+      }
+    } catch (error) {
+      stop(new RecordFailedError(index, error));
+    }
+    running--;
+    wake?.();
+  }
+
+  const deriveAsCaller = MetadataContext.transferMetadataContext((record: Value, index: number) => {
+    const derived = derive(record, index);
+    if (!(derived instanceof Promise)) return derived;
+    derived.catch(() => {});
+    throw new ConfigurationError('derive must answer at once. Do async work in the handler.');
+  });
+
+  try {
+    while (!failure) {
+      const step = await iterator.next();
+      if (step.done || failure) break;
+      if (step.value instanceof Uint8Array) {
+        throw new TypeError('forEachRecord() takes records, not bytes. Pass jsonRecords(source).');
+      }
+      void runInFreshScope(null, handleOne, step.value, count++);
+      while (running >= concurrency) await oneEnds();
+    }
+  } catch (error) {
+    stop(error);
+  }
+  while (running > 0) await oneEnds();
+  if (failure) throw failure.error;
+  return count;
+}
