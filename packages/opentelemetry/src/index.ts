@@ -1,1 +1,2 @@
-export {};
+export { MetadataContextPropagator } from './propagator.js';
+export { MetadataContextSpanProcessor } from './span-processor.js';

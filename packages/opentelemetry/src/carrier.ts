@@ -1,0 +1,30 @@
+/** HTTP headers as Node holds them, or the headers of a message. */
+export type Carrier = Record<string, unknown>;
+
+/** False for `Headers`, a `Map` or gRPC metadata, which only their own getter can read. */
+export function isPlain(carrier: unknown): carrier is Carrier {
+  return typeof carrier === 'object' && carrier !== null && !hasGetter(carrier);
+}
+
+const hasGetter = (carrier: { get?: unknown }) => typeof carrier.get === 'function';
+
+export function keysFor(carrier: Carrier, name: string): string[] {
+  return Object.keys(carrier).filter((key) => key.toLowerCase() === name.toLowerCase());
+}
+
+/** Every header called `name`, comma-joined. */
+export function headerText(carrier: Carrier, name: string): string {
+  return keysFor(carrier, name)
+    .flatMap((key) => carrier[key] ?? [])
+    .join();
+}
+
+/** Adds a field as if the caller had sent it as a header, unless the caller did. */
+export function fillHeader(carrier: Carrier, field: string, text: string): void {
+  if (/[^ \t,]/.test(headerText(carrier, field))) return;
+  // No header can hold a line break. Core leaves out a value with U+0085 too, and reports it.
+  const bytes = Buffer.from(text.replace(/\p{Cc}/gu, '\x85'));
+  const isMessage = Object.values(carrier).flat().some(ArrayBuffer.isView);
+  if (isMessage) Reflect.set(carrier, field, bytes);
+  else Reflect.set(carrier, field.toLowerCase(), bytes.toString('latin1'));
+}

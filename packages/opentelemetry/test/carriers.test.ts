@@ -1,0 +1,71 @@
+import { MetadataContext } from '@ctx/core';
+import { extractMessage, inject } from '@ctx/core/adapter';
+import { MetadataContextPropagator, MetadataContextSpanProcessor } from '@ctx/opentelemetry';
+import { useFields } from '@ctx/testkit';
+import {
+  defaultTextMapGetter as getter,
+  defaultTextMapSetter as setter,
+  propagation,
+  ROOT_CONTEXT,
+} from '@opentelemetry/api';
+import { CompositePropagator, W3CBaggagePropagator } from '@opentelemetry/core';
+import { describe, expect, it, vi } from 'vitest';
+
+describe('a carrier of your own', () => {
+  useFields();
+  const propagator = new MetadataContextPropagator();
+  const keysIn = (context) => Object.keys(Object.fromEntries(baggageIn(context)));
+  const baggageIn = (context) => propagation.getBaggage(context).getAllEntries();
+
+  it('gets the context after inject(), and keeps none of it when used again', () => {
+    const carrier = {};
+    const fill = () => propagator.inject(ROOT_CONTEXT, inject(carrier), setter);
+    MetadataContext.run({ processes: ['p1', '東京'] }, fill);
+    expect(carrier.baggage).toBe('processes=p1%2C%E6%9D%B1%E4%BA%AC');
+    fill();
+    expect(carrier).toEqual({});
+  });
+
+  it("is filled with Buffers if it is a message's", () => {
+    const headers = { baggage: Buffer.from('ab-variant=K%C3%B6ln') };
+    propagator.extract(ROOT_CONTEXT, headers, { ...getter, get: (from, key) => `${from[key]}` });
+    expect(extractMessage(headers).valuesByKey('ab-variant')).toEqual(['Köln']);
+  });
+
+  it('gets nothing from the context that it is extracted into', () => {
+    const baggage = propagation.createBaggage({ 'tenant-id': { value: 'earlier' } });
+    const carrier = {};
+    propagator.extract(propagation.setBaggage(ROOT_CONTEXT, baggage), carrier, getter);
+    expect(carrier).toEqual({});
+  });
+
+  it('passes on other entries alone if it is frozen, or no plain object', () => {
+    const baggage = 'tenant-id=t1,user=u1';
+    const frozen = Object.freeze({ baggage });
+    expect(keysIn(propagator.extract(ROOT_CONTEXT, frozen, getter))).toEqual(['user']);
+
+    const context = propagator.extract(ROOT_CONTEXT, new Map([['baggage', baggage]]), {
+      keys: (map) => [...map.keys()],
+      get: (map, key) => map.get(key),
+    });
+    const outgoing = new Map();
+    propagator.inject(context, outgoing, { set: (map, key, value) => map.set(key, value) });
+    expect([...outgoing]).toEqual([['baggage', 'user=u1']]);
+  });
+
+  it("forwards no entry for a field when OpenTelemetry's own propagator runs first", () => {
+    const both = new CompositePropagator({ propagators: [new W3CBaggagePropagator(), propagator] });
+    const context = both.extract(ROOT_CONTEXT, { baggage: 'tenant-id=forged,user=u1' }, getter);
+    const outgoing = { processes: 'p1' };
+    both.inject(context, outgoing, setter);
+    expect(outgoing.baggage).toBe('user=u1,processes=p1');
+  });
+});
+
+it.each([MetadataContextPropagator, MetadataContextSpanProcessor])(
+  '%o fails at start-up for a wrong variable',
+  (Part) => {
+    vi.stubEnv('METADATA_FIELDS', 'a;b');
+    expect(() => new Part()).toThrow(/METADATA_FIELDS.*"a;b"/);
+  },
+);
