@@ -1,0 +1,69 @@
+import { ConfigurationError } from '@ctx/core';
+import type { OutboundOptions } from '@ctx/core/adapter';
+import type { ModulesContainer } from '@nestjs/core';
+
+// Clients are hooked on their classes, which every app in the process shares.
+const running: Application[] = [];
+const waiting: (() => void)[] = [];
+let isExpected = false;
+
+/** A Nest app that has imported the module, from its first provider until its shutdown. */
+export class Application {
+  readonly #modules: ModulesContainer;
+  outbound: OutboundOptions | undefined;
+
+  constructor(modules: ModulesContainer) {
+    const first = running.find((other) => other.#modules === modules);
+    if (first) {
+      first.onApplicationShutdown();
+      throw new ConfigurationError(
+        'MetadataContextModule is set up twice in one app. It is global: keep the forRoot() or ' +
+          'forRootAsync() of the root module, and remove the other.',
+      );
+    }
+    this.#modules = modules;
+    running.push(this);
+    isExpected = false;
+  }
+
+  configure(outbound: OutboundOptions): void {
+    this.outbound = outbound;
+    for (const retry of waiting.splice(0)) retry();
+  }
+
+  /** Whether `client` is a provider of this app, or a property of a provider or controller. */
+  owns(client: object): boolean {
+    const holds = (instance: unknown) =>
+      Object.values(Object.getOwnPropertyDescriptors(Object(instance))).some(
+        ({ value }) => value === client,
+      );
+    return [...this.#modules.values()]
+      .flatMap(({ providers, controllers }) => [...providers.values(), ...controllers.values()])
+      .some(({ instance }) => instance === client || holds(instance));
+  }
+
+  onApplicationShutdown(): void {
+    if (running.includes(this)) running.splice(running.indexOf(this), 1);
+  }
+}
+
+/** Another module's provider may be made before ours. */
+export function expectApplication(): void {
+  isExpected = true;
+}
+
+/** False while no app in the process uses the module; the hooks on classes then do nothing. */
+export function isInUse(): boolean {
+  return isExpected || running.length > 0;
+}
+
+/**
+ * Calls `apply` with the options of the app that owns `client`, as soon as they are known. A client
+ * that no app holds belongs to the one that started last.
+ */
+export function withOptionsFor(client: object, apply: (options: OutboundOptions) => void): void {
+  const owner = running.length > 1 ? running.findLast((app) => app.owns(client)) : undefined;
+  const outbound = (owner ?? running.at(-1))?.outbound;
+  if (outbound) apply(outbound);
+  else waiting.push(() => withOptionsFor(client, apply));
+}

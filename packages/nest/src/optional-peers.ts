@@ -1,0 +1,38 @@
+import { createRequire } from 'node:module';
+import { hookHttpService } from './http-service.js';
+import { hookClients } from './microservice-clients.js';
+import { hookServers } from './microservice-servers.js';
+
+let hooked: Promise<unknown> | undefined;
+
+/**
+ * Hooks the classes of those Nest packages that are installed, once. No container lists a client
+ * from `ClientProxyFactory`, a request-scoped or lazy `HttpService`, or a server of Nest 10.
+ */
+export function hookOptionalPeers(): Promise<unknown> {
+  return (hooked ??= Promise.all([
+    load('@nestjs/axios', () => import('@nestjs/axios')).then((peer) => {
+      if (peer) hookHttpService(peer.HttpService.prototype);
+    }),
+    load('@nestjs/microservices', () => import('@nestjs/microservices')).then((peer) => {
+      if (!peer) return;
+      hookClients(peer.ClientProxy.prototype, peer.ClientKafka.prototype);
+      hookServers(peer.Server.prototype, peer.ServerKafka.prototype);
+    }),
+  ]));
+}
+
+async function load<T>(name: string, importIt: () => Promise<T>): Promise<T | undefined> {
+  try {
+    return await importIt();
+  } catch {
+    // Either it is not installed, or this is Jest, which has no import().
+    const loader = createRequire(import.meta.url);
+    try {
+      loader.resolve(name);
+    } catch {
+      return undefined;
+    }
+    return loader(name) as T;
+  }
+}

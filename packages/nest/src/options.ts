@@ -1,0 +1,79 @@
+import { ConfigurationError } from '@ctx/core';
+import {
+  httpInbound,
+  httpOutbound,
+  type HttpInbound,
+  type InboundOptions,
+  type OutboundOptions,
+} from '@ctx/core/adapter';
+import type { FactoryProvider, ModuleMetadata } from '@nestjs/common';
+import type { IncomingMessage } from 'node:http';
+
+/** What the requests of Express, Fastify and a WebSocket handshake have in common. */
+export type AnyRequest = Pick<IncomingMessage, 'headers' | 'method' | 'url' | 'socket'>;
+
+/**
+ * `trust`, `derive` and `echo` are for HTTP requests and gateways, `destinations` for
+ * `HttpService`, and `existing` for `HttpService` and Kafka.
+ *
+ * @example const options: MetadataContextOptions<Request> = { derive: (req) => ({ site: req.hostname }) };
+ */
+export interface MetadataContextOptions<Request = AnyRequest>
+  extends InboundOptions<Request>, OutboundOptions {
+  /** Overrides for a gateway's handshake, whose request is Node's and not the platform's. */
+  gateways?: InboundOptions<IncomingMessage> | undefined;
+}
+
+/**
+ * Options that come from other providers.
+ *
+ * @example const options: MetadataContextAsyncOptions = { inject: [Peers], useFactory: (peers: Peers) => ({ destinations: peers.hosts }) };
+ */
+export interface MetadataContextAsyncOptions<Request = AnyRequest> {
+  imports?: ModuleMetadata['imports'];
+  inject?: FactoryProvider['inject'];
+  useFactory(
+    ...injected: never[]
+  ): MetadataContextOptions<Request> | Promise<MetadataContextOptions<Request>>;
+}
+
+export interface CheckedOptions {
+  http: HttpInbound<unknown>;
+  gateways: InboundOptions<IncomingMessage>;
+  outbound: OutboundOptions;
+}
+
+export function checkNames(options: unknown, known: readonly string[], owner: string): void {
+  if (Object.prototype.toString.call(options) !== '[object Object]') {
+    throw new ConfigurationError(
+      `The options of ${owner} must be an object. Its keys are ${known.join(', ')}.`,
+    );
+  }
+  const unknown = Object.keys(options as object).find((name) => !known.includes(name));
+  if (unknown === undefined) return;
+  throw new ConfigurationError(
+    `${JSON.stringify(unknown)} is not an option of ${owner}. Use ${known.join(', ')}.`,
+  );
+}
+
+const INBOUND = ['trust', 'derive', 'echo'];
+
+/** Checks every option at start-up, also those of a transport that the app does not use yet. */
+export function checkOptions(options: MetadataContextOptions<unknown>): CheckedOptions {
+  checkNames(
+    options,
+    [...INBOUND, 'destinations', 'existing', 'gateways'],
+    'MetadataContextModule',
+  );
+  const { destinations, existing, gateways: overrides = {}, ...inbound } = options;
+  checkNames(overrides, INBOUND, 'gateways');
+  const gateways = {
+    trust: overrides.trust ?? inbound.trust,
+    derive: overrides.derive ?? inbound.derive,
+    echo: overrides.echo ?? inbound.echo,
+  };
+  const outbound = { destinations, existing };
+  httpInbound(gateways);
+  httpOutbound(outbound);
+  return { http: httpInbound(inbound), gateways, outbound };
+}
