@@ -1,0 +1,23 @@
+import { execFile } from 'node:child_process';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { describe, expect, it } from 'vitest';
+
+const OPTIONAL =
+  '@nestjs/(axios|microservices|websockets|platform-ws|platform-socket)|(axios|kafkajs|ws|socket.io)$';
+
+async function run(format, hidden = '') {
+  const app = join(import.meta.dirname, 'built-app.js');
+  const { stdout } = await promisify(execFile)(process.execPath, [app, format, hidden]);
+  return JSON.parse(stdout);
+}
+
+describe.concurrent.each(['import', 'require'])('the build for %s', (format) => {
+  it('carries the context in and out', async () => {
+    expect(await run(format)).toEqual({ arrived: 'A', sent: 'A' });
+  });
+
+  it('starts without microservices, websockets, axios and kafkajs', async () => {
+    expect(await run(format, `^(${OPTIONAL})`)).toEqual({ arrived: 'A' });
+  });
+});
