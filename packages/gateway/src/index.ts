@@ -1,3 +1,10 @@
+export { deriveFilter, type DeriveFilterOptions } from './derive-filter.js';
+export { UpstreamError } from './errors.js';
+export type { Filter, Handler } from './filters.js';
+export { createGateway, type GatewayOptions } from './gateway.js';
 export type { AnyRequest } from './request-view.js';
+export type { Route } from './routes.js';
 export type { Rule } from './rule-schema.js';
 export { deriveFrom } from './rules.js';
+export { serve, type GatewayServer, type ServeOptions } from './serve.js';
+export { withFilters } from './with-filters.js';

@@ -72,15 +72,14 @@ function checkValues(rule: Rule, report: Report): void {
   if (rule.required) report(['required'], 'A field with a default is never missing. Remove one.');
 }
 
-/** The caller's header of such a field would not be removed, nor the derived value sent. */
-function checkField({ field }: Rule, report: Report, allowNoFields: boolean): void {
+/** For a field that is not configured, the caller's header would not be removed, nor the derived value sent. */
+export function fieldMistake(field: string, allowNoFields = false): string | undefined {
   const fields = [...MetadataContext.metadataFields()];
-  if (fields.length === 0 && allowNoFields) return;
-  if (fields.some((name) => name.toLowerCase() === field.toLowerCase())) return;
-  report(
-    ['field'],
+  if (fields.length === 0 && allowNoFields) return undefined;
+  if (fields.some((name) => name.toLowerCase() === field.toLowerCase())) return undefined;
+  return (
     `${JSON.stringify(field)} is not among the configured fields (${fields.join(', ') || 'none'}). ` +
-      'Correct it, or add it to fields or METADATA_FIELDS.',
+    'Correct it, or add it to fields or METADATA_FIELDS.'
   );
 }
 
@@ -104,7 +103,8 @@ export function rulesSchema(allowNoFields = false): z.ZodType<Rule[]> {
   return z.array(
     rule.superRefine((given, context) => {
       const report: Report = (path, message) => context.addIssue({ code: 'custom', path, message });
-      checkField(given, report, allowNoFields);
+      const mistake = fieldMistake(given.field, allowNoFields);
+      if (mistake) report(['field'], mistake);
       checkSource(given, report);
       checkValues(given, report);
     }),

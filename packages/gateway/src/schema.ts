@@ -22,7 +22,7 @@ export function strictObject<Shape extends z.ZodRawShape>(
   return z.strictObject(shape, {
     error: ({ code }) =>
       code === 'unrecognized_keys'
-        ? `This key is not known here. Use ${Object.keys(shape).join(', ')}.`
+        ? `is not a key here. Use ${Object.keys(shape).join(', ')}.`
         : undefined,
   });
 }
@@ -48,7 +48,10 @@ export function validate<T>(
   return {
     mistakes: result.error.issues.flatMap(({ path, message, ...issue }) =>
       issue.code === 'unrecognized_keys'
-        ? issue.keys.map((key) => ({ path: [...path, key], message }))
+        ? issue.keys.map((key) => ({
+            path: [...path, key],
+            message: `${JSON.stringify(key)} ${message}`,
+          }))
         : { path, message },
     ),
   };
@@ -64,3 +67,11 @@ export function checked<T>(schema: z.ZodType<T>, input: unknown, owner: string):
   const lines = result.mistakes.map((mistake) => `${owner}: ${describeMistake(mistake)}`);
   throw new ConfigurationError(lines.join('\n'));
 }
+
+// Past this, a timer fires at once.
+const LARGEST = 2 ** 31 - 1;
+
+export const positiveInteger: z.ZodType<number> = z.custom<number>(
+  (value) => Number.isInteger(value) && Number(value) >= 1 && Number(value) <= LARGEST,
+  `This must be a whole number from 1 to ${LARGEST}, without a unit or separators.`,
+);

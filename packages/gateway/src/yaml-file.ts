@@ -1,0 +1,103 @@
+import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml';
+import type { Document, YAMLError } from 'yaml';
+
+/** A mistake in a file; lines count from 1. */
+export interface LineMistake {
+  line: number;
+  message: string;
+}
+
+export interface YamlFile {
+  /** Every scalar is text, so that the tenant `007` or `no` stays what it is. */
+  data: unknown;
+  mistakes: LineMistake[];
+  /** The line of the key or item at `path`, or of the nearest one above it that exists. */
+  lineOf(path: readonly PropertyKey[]): number;
+}
+
+const QUOTE = 'Put a value in quotes if it starts with *, {, [ or @, or holds ": ".';
+const INDENT = 'Indent the keys of one block alike, with a colon and a space after each.';
+const FIXES: Partial<Record<YAMLError['code'], string>> = {
+  TAB_AS_INDENT: 'Indent with spaces.',
+  DUPLICATE_KEY: 'Remove one of the two, or start a new list item with "- ".',
+  BAD_DQ_ESCAPE: 'Put a regex in single quotes.',
+  BAD_INDENT: INDENT,
+  MULTILINE_IMPLICIT_KEY: INDENT,
+  MULTIPLE_DOCS: 'Remove this line.',
+};
+
+/** Notepad and PowerShell save UTF-16, with or without a byte-order mark. */
+function decode(bytes: Uint8Array): string {
+  const [first, second] = bytes;
+  let encoding = 'utf-8';
+  if (first === 0xfe || first === 0) encoding = 'utf-16be';
+  else if (first === 0xff || second === 0) encoding = 'utf-16le';
+  return new TextDecoder(encoding)
+    .decode(bytes)
+    .replace(/\r\n?/g, '\n')
+    .replace(/^[ \xa0]+/gm, (indent) => ' '.repeat(indent.length));
+}
+
+function scalarMistake(text: string): string | undefined {
+  if (text.includes('\ufffd')) return 'This is not UTF-8. Save the file as UTF-8.';
+  if (/^[‘’“”„]|[‘’“”]$/.test(text)) return 'These are typographic quotes. Use " or \'.';
+  if (/[\xa0\u200b\ufeff]/.test(text)) return 'This has an invisible character. Type it again.';
+  if (/\$\{\w/.test(text)) return 'Variables are not expanded. Write the value itself.';
+  return undefined;
+}
+
+export function readYaml(bytes: Uint8Array): YamlFile {
+  const lineCounter = new LineCounter();
+  const document = parseDocument(decode(bytes), {
+    lineCounter,
+    schema: 'failsafe',
+    merge: true,
+    prettyErrors: false,
+    logLevel: 'error',
+  });
+  const lineAt = (offset = 0) => lineCounter.linePos(offset).line || 1;
+  const mistakes: LineMistake[] = [];
+  const report = (offset: number | undefined, message: string | undefined) => {
+    if (message) mistakes.push({ line: lineAt(offset), message });
+  };
+
+  // The errors after the first mostly follow from it.
+  const [error] = [...document.errors, ...document.warnings];
+  if (error) {
+    const fix = FIXES[error.code] ?? `${INDENT} ${QUOTE}`;
+    report(error.pos[0], `${error.message.replace(/; please.*/, '')}. ${fix}`);
+  }
+  visit(document, {
+    Alias(_, node) {
+      if (!node.resolve(document))
+        report(node.range?.[0], `YAML takes this for an alias. ${QUOTE}`);
+    },
+    Scalar(key, node) {
+      report(node.range?.[0], scalarMistake(node.source ?? ''));
+      if (key === 'value' && node.type === 'PLAIN' && /^(|~|null)$/.test(String(node.value)))
+        node.value = null;
+    },
+  });
+
+  let data: unknown;
+  try {
+    if (mistakes.length === 0) data = document.toJS();
+  } catch (cause) {
+    report(0, `${(cause as Error).message}. Write the values out.`);
+  }
+  return { data, mistakes, lineOf: (path) => lineAt(offsetOf(document, path)) };
+}
+
+function offsetOf(document: Document, path: readonly PropertyKey[]): number | undefined {
+  let node: unknown = document.contents;
+  let offset = document.contents?.range?.[0];
+  for (const key of path) {
+    const pair =
+      isMap(node) && node.items.find((item) => isScalar(item.key) && item.key.value === key);
+    const marker: unknown = pair ? pair.key : isSeq(node) && node.items[Number(key)];
+    if (!isNode(marker)) break;
+    offset = marker.range?.[0];
+    node = pair ? pair.value : marker;
+  }
+  return offset;
+}

@@ -1,0 +1,67 @@
+import { readFileSync } from 'node:fs';
+import { expect, it, vi } from 'vitest';
+import { readConfig } from '../src/config-file.js';
+
+const EXAMPLE = readFileSync(new URL('../example/gateway.yaml', import.meta.url), 'utf8');
+const ROUTES = 'routes:\n  - upstream: http://a\n';
+const read = (text) => readConfig(Buffer.from(text));
+const utf16 = (text) => Buffer.from(text, 'utf16le');
+
+it.each([
+  ['a BOM and CRLF', `\ufeff${EXAMPLE.replaceAll('\n', '\r\n')}`],
+  ['CR alone', EXAMPLE.replaceAll('\n', '\r')],
+  ['UTF-16 LE', utf16(`\ufeff${EXAMPLE}`)],
+  ['UTF-16 BE', utf16(`\ufeff${EXAMPLE}`).swap16()],
+  ['UTF-16 without a BOM', utf16(EXAMPLE)],
+  ['no-break spaces as indentation', EXAMPLE.replaceAll('\n  ', '\n\xa0\xa0')],
+  [
+    'a comment in Windows-1252',
+    Buffer.concat([Buffer.from('# K\xf6ln\n', 'latin1'), Buffer.from(EXAMPLE)]),
+  ],
+  ['a list with commas, and yes', EXAMPLE.replace(/\[(.*)\]/g, '$1').replaceAll('true', 'yes')],
+])('reads a file with %s', (_, saved) => {
+  const { config } = read(saved);
+  expect(config.rules[1].map).toEqual({ n: 'neon', grün: 'green' });
+  expect(config).toEqual(read(EXAMPLE).config);
+});
+
+it('keeps values as they were typed', () => {
+  const map = '{ 007: 1.10, no: true, __proto__: 0x1F }';
+  const { config } = read(`fields: t\nrules: [{ field: t, from: host, map: ${map} }]\n${ROUTES}`);
+  expect(Object.entries(config.rules[0].map).join(' ')).toBe('007,1.10 no,true __proto__,0x1F');
+});
+
+it('takes the fields from the environment, an empty key as absent, and merge keys', () => {
+  vi.stubEnv('METADATA_FIELDS', 't');
+  const routes = 'routes:\n  - &a { upstream: "http://a" }\n  - { <<: *a, path: /b }';
+  expect(read(`trust: [t]\nrules:\nlisten: "[::]:80"\n${routes}`).config).toEqual({
+    trust: ['t'],
+    listen: { host: '::', port: 80 },
+    routes: [{ upstream: 'http://a' }, { upstream: 'http://a', path: '/b' }],
+  });
+});
+
+const changed = (from, to) => EXAMPLE.replace(from, to);
+
+it.each([
+  ['nothing', '', 1, /routes:/],
+  ['no routes', 'listen: 80', 1, /routes: This is missing/],
+  ['a misspelt key', changed('required', 'requierd'), 30, /requierd.*Use field, from/],
+  ['a tab', changed('    from: host', '\tfrom: host'), 7, /Indent with spaces/],
+  ['a repeated key', changed('    name: variant', '    from: path'), 11, /Remove one/],
+  ['a bare *', changed("'*.localhost'", '*.localhost'), 8, /in quotes/],
+  ['typographic quotes', changed("'Android|iPhone'", '‘Android|iPhone’'), 19, /typographic/],
+  ['a regex in double quotes', changed("'Android|iPhone'", '"v\\d"'), 19, /single quotes/],
+  ['Windows-1252', Buffer.from(EXAMPLE, 'latin1'), 14, /as UTF-8/],
+  ['a variable', changed('plain', '${VARIANT}'), 15, /not expanded/],
+  ['a wrong port', changed('listen: 8080', 'listen: 80800'), 2, /0\.0\.0\.0:8080/],
+  ['a standard header as a field', changed('device]', 'cookie]'), 3, /standard header/],
+  ['a field that is not configured', changed(', device]', ']'), 16, /add it to fields/],
+  ['trust in an unknown field', `fields: t\ntrust: [u]\n${ROUTES}`, 2, /"u" is not among/],
+  ['a wrong source', changed('from: query', 'from: param'), 10, /one of host, path, query/],
+  ['an upstream without a scheme', changed('http://localhost:3000', 'orders:80'), 31, /http:\/\//],
+  ['a unit', changed('10000', '10s'), 32, /without a unit/],
+  ['a wrong subnet', `trustedProxies:\n  - 10.0.0.0/33\n${ROUTES}`, 2, /10\.0\.0\.0\/8/],
+])('reports the line and the fix for %s', (_, text, line, message) => {
+  expect(read(text).mistakes).toEqual([{ line, message: expect.stringMatching(message) }]);
+});

@@ -1,0 +1,7 @@
+import { defineConfig } from 'tsdown';
+import library from '../../tsdown.config.js';
+
+export default defineConfig([
+  library,
+  { ...library, entry: ['src/cli.ts'], format: 'esm', dts: false },
+]);
