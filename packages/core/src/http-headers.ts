@@ -27,8 +27,7 @@ export function encodeHeader(text: string): string {
 }
 
 export const HTTP: Transport = {
-  readHeader: (header) =>
-    typeof header === 'string' ? header : Buffer.from(header).toString('latin1'),
+  readBytes: (header) => Buffer.from(header).toString('latin1'),
   readValue: decodeValue,
 };
 
@@ -61,13 +60,14 @@ export function inject<T extends Record<string, unknown>>(headers: T): T & Recor
   }
   const { layout } = settings();
   const target: Record<string, unknown> = headers;
-  for (const key of Object.keys(target)) {
+  for (const key in target) {
     if (positionOf(layout, key) !== undefined) delete target[key];
   }
-  const texts = textsToSend(MetadataContext.current().fields, layout);
-  layout.names.forEach((name, position) => {
+  const { fields } = MetadataContext.current();
+  const texts = textsToSend(fields, layout);
+  for (let position = 0; position < texts.length; position++) {
     const text = texts[position];
-    if (text) target[name] = encodeHeader(text);
-  });
+    if (text) target[layout.names[position] as string] = fields.ascii ? text : encodeHeader(text);
+  }
   return headers as T & Record<string, string>;
 }

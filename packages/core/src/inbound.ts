@@ -115,6 +115,7 @@ function distrust(scope: Scope, fields: ReadonlySet<string>): void {
     texts: layout.names.map((name, position) =>
       fields.has(name.toLowerCase()) ? textOf(vouched, name) : (texts[position] ?? ''),
     ),
+    ascii: false,
   });
 }
 

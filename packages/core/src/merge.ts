@@ -36,5 +36,5 @@ export function mergeFields(old: Fields, added: Fields, strategy: MergeStrategy)
   const texts = layout.names.map((name, position) =>
     mergeTexts(old.texts[position] ?? '', textOf(added, name), strategy),
   );
-  return { layout, texts };
+  return { layout, texts, ascii: old.ascii && added.ascii };
 }

@@ -23,8 +23,7 @@ export interface MessageOutboundOptions {
   existing?: MergeStrategy | undefined;
 }
 
-function readUtf8(header: string | Uint8Array, field: string): string {
-  if (typeof header === 'string') return header;
+function readUtf8(header: Uint8Array, field: string): string {
   const bytes = Buffer.isBuffer(header) ? header : Buffer.from(header);
   const text = bytes.toString();
   if (!text.includes('\ufffd') || isUtf8(bytes)) return text;
@@ -37,7 +36,7 @@ function readUtf8(header: string | Uint8Array, field: string): string {
     .join();
 }
 
-const KAFKA: Transport = { readHeader: readUtf8, readValue: (part) => part };
+const KAFKA: Transport = { readBytes: readUtf8, readValue: (part) => part };
 
 /**
  * Reads the configured fields from a message's headers. What is invalid or past a limit is left out

@@ -28,7 +28,7 @@ export function shareAcrossCopies(type: { prototype: object }, name: string): vo
   Object.defineProperty(type, Symbol.hasInstance, {
     value(this: unknown, candidate: unknown): boolean {
       if (this !== type) return Function.prototype[Symbol.hasInstance].call(this, candidate);
-      return typeof candidate === 'object' && candidate !== null && brand in candidate;
+      return (candidate as Record<symbol, unknown> | null | undefined)?.[brand] === true;
     },
   });
 }

@@ -71,5 +71,6 @@ export function readRecord(record: object): Fields {
   return checkLimits({
     layout: layoutOf(read.map(({ name }) => name)),
     texts: read.map(({ values }) => joinDistinct(values)),
+    ascii: false,
   });
 }

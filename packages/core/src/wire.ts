@@ -1,4 +1,4 @@
-import { joinDistinct, positionOf, textOf, type Fields, type Layout } from './fields.js';
+import { positionOf, textOf, valuesOf, type Fields, type Layout } from './fields.js';
 import { describeLimit, longestHeader, sizeOf, type Limits } from './limits.js';
 import { report } from './problems.js';
 import { settings } from './settings.js';
@@ -6,8 +6,8 @@ import { UNSENDABLE } from './values.js';
 
 /** How one transport turns what its headers hold into text. */
 export interface Transport {
-  /** One header, before it is split on commas. */
-  readHeader(header: string | Uint8Array, field: string): string;
+  /** One header that is not a string yet, before it is split on commas. */
+  readBytes(header: Uint8Array, field: string): string;
   /** One value, after. */
   readValue(part: string): string;
 }
@@ -15,8 +15,9 @@ export interface Transport {
 /** What to do about a field that is past a limit; if this returns, the field is left out. */
 export type OverLimit = (field: string, message: string) => void;
 
-/** One value of visible ASCII, which needs no decoding, trimming or splitting. */
-const PLAIN = /^[!-+\--~]+$/;
+/** Values of visible ASCII between single commas, which need no decoding or trimming. */
+const PLAIN = /^[!-+\--~]+(?:,[!-+\--~]+)*$/;
+const FEW = 8;
 
 export const reportOverLimit: OverLimit = (field, message) => {
   report({ code: 'CTX_LIMIT_EXCEEDED', field, message: `${message} It was left out.` });
@@ -34,35 +35,46 @@ export function readFields(
   overLimit: OverLimit,
 ): Fields {
   const { layout, limits } = settings();
-  const found = findHeaders(headers ?? {}, layout);
-  let bytes = 0;
-  const texts = layout.names.map((name, position) => {
-    const header = found[position];
-    if (header === undefined) return '';
-    let passed: keyof Limits = 'contextBytes';
-    if (lengthOf(header) <= longestHeader(limits)) {
-      const text = readValues(joinHeaders(header, transport, name), transport, name, limits);
-      if (text === undefined) passed = 'valuesPerField';
-      else {
-        const size = sizeOf(name, text);
-        if (bytes + size <= limits.contextBytes) {
-          bytes += size;
-          return text;
-        }
-      }
+  const { names } = layout;
+  // Each header is replaced by its text in turn.
+  const texts = findHeaders(headers ?? {}, layout);
+  let room = limits.contextBytes;
+  let ascii = true;
+  for (let position = 0; position < names.length; position++) {
+    const name = names[position] as string;
+    const header = texts[position];
+    texts[position] = '';
+    if (header === undefined) continue;
+    if (lengthOf(header) > longestHeader(limits)) {
+      overLimit(name, pastLimit(name, 'contextBytes', limits));
+      continue;
     }
-    overLimit(name, `The metadata field "${name}" ${describeLimit(passed, limits)}.`);
-    return '';
-  });
-  return { layout, texts };
+    const joined = joinHeaders(header, transport, name);
+    const ready = isReady(joined, limits);
+    const text = ready ? joined : readValues(joined, transport, name, limits);
+    const size = ready ? name.length + joined.length : sizeOf(name, text ?? '');
+    if (text === undefined || size > room) {
+      overLimit(name, pastLimit(name, text ? 'contextBytes' : 'valuesPerField', limits));
+      continue;
+    }
+    texts[position] = text;
+    room -= size;
+    ascii &&= ready;
+  }
+  return { layout, texts: texts as string[], ascii };
+}
+
+function pastLimit(name: string, limit: keyof Limits, limits: Limits): string {
+  return `The metadata field "${name}" ${describeLimit(limit, limits)}.`;
 }
 
 /** What `headers` holds under each name of `layout`, all spellings together. */
 export function findHeaders(headers: object, layout: Layout): unknown[] {
-  const found: unknown[] = [];
-  for (const key of Object.keys(headers)) {
+  const found = new Array<unknown>(layout.names.length);
+  for (const key in headers) {
     const position = positionOf(layout, key);
-    if (position === undefined) continue;
+    // In this form, V8 answers the question from the loop's own bookkeeping.
+    if (position === undefined || !Object.prototype.hasOwnProperty.call(headers, key)) continue;
     const header = (headers as Record<string, unknown>)[key];
     found[position] = found[position] === undefined ? header : [found[position], header].flat();
   }
@@ -75,14 +87,28 @@ export function isHeader(header: unknown): header is string | Uint8Array {
 }
 
 function lengthOf(header: unknown): number {
-  if (Array.isArray(header))
-    return header.reduce((sum: number, one) => sum + lengthOf(one) + 1, -1);
-  return isHeader(header) ? header.length : 0;
+  if (!Array.isArray(header)) return isHeader(header) ? header.length : 0;
+  let length = header.length - 1;
+  for (const one of header) length += lengthOf(one);
+  return length;
 }
 
-export function joinHeaders(header: unknown, transport: Transport, field: string): string {
-  if (Array.isArray(header)) return header.map((one) => joinHeaders(one, transport, field)).join();
-  return isHeader(header) ? transport.readHeader(header, field) : '';
+function joinHeaders(header: unknown, transport: Transport, field: string): string {
+  if (typeof header === 'string') return header;
+  if (!Array.isArray(header))
+    return isHeader(header) ? transport.readBytes(header as Uint8Array, field) : '';
+  let joined = '';
+  for (const one of header) joined += (joined && ',') + joinHeaders(one, transport, field);
+  return joined;
+}
+
+/** True for what most headers are: already the text that `readValues` would make of them. */
+function isReady(joined: string, limits: Limits): boolean {
+  if (!PLAIN.test(joined)) return false;
+  if (!joined.includes(',')) return true;
+  const values = valuesOf(joined);
+  if (values.length > Math.min(FEW, limits.valuesPerField)) return false;
+  return values.every((value, position) => values.indexOf(value) === position);
 }
 
 /** The text of a field, or undefined when it has too many values. */
@@ -92,17 +118,16 @@ function readValues(
   field: string,
   limits: Limits,
 ): string | undefined {
-  if (PLAIN.test(joined)) return joined;
   const values = new Set<string>();
   let invalid = false;
-  for (const part of joined.split(',')) {
+  for (const part of valuesOf(joined)) {
     // Decode first: trim() would take the byte 0xA0 off the end of a UTF-8 character.
     const value = transport.readValue(part).trim();
     if (UNSENDABLE.test(value)) invalid = true;
     else if (value !== '' && values.add(value).size > limits.valuesPerField) return undefined;
   }
   if (invalid) reportInvalid(field, 'has a control character');
-  return joinDistinct(values);
+  return [...values].join();
 }
 
 /** The texts of the configured fields, in the order of `layout`. Other keys stay in the process. */
