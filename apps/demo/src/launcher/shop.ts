@@ -1,0 +1,105 @@
+import axios from 'axios';
+import { randomUUID } from 'node:crypto';
+import { EventEmitter } from 'node:events';
+import { mkdir, mkdtemp } from 'node:fs/promises';
+import { join } from 'node:path';
+import { fileURLToPath } from 'node:url';
+import type { Fleet, Service } from '../processes/fleet.js';
+import type { Hop, Report } from '../report.js';
+import { APPROVAL_HEADERS, FIELDS, type Visit } from './story.js';
+
+/** Relative to the bundle in `dist`. */
+const TEMPLATES = fileURLToPath(new URL('../templates/templates.yaml', import.meta.url));
+const PATIENCE_MS = 30_000;
+
+const http = axios.create({ proxy: false, timeout: PATIENCE_MS });
+
+export type Shop = Awaited<ReturnType<typeof openShop>>;
+
+/** Starts the three services, and plays their customers, back office and operator. */
+export async function openShop(fleet: Fleet, output: string) {
+  await mkdir(output, { recursive: true });
+  const directory = await mkdtemp(join(output, 'run-'));
+  const reports: Report[] = [];
+  const events = new EventEmitter<{ report: [Report] }>().setMaxListeners(0);
+  const shared = {
+    METADATA_FIELDS: FIELDS.join(),
+    KAFKA_BROKERS: await fleet.brokers(),
+    // A real cluster still holds the messages of earlier runs.
+    ORDERS_TOPIC: `ctx-demo-${randomUUID()}`,
+  };
+
+  const start = (name: string, env: Record<string, string>) =>
+    fleet.start(name, {
+      script: new URL(`${name}.js`, import.meta.url),
+      env: { ...shared, ...env },
+      onMessage(report: Report) {
+        reports.push(report);
+        events.emit('report', report);
+      },
+    });
+  const startOrders = (port: number) =>
+    start('orders', { PORT: String(port), DATABASE_FILE: join(directory, 'orders.sqlite') });
+  const urlOf = (service: Service) => `http://127.0.0.1:${service.port}`;
+
+  let orders = startOrders(0);
+  const [storefront, mailer] = await Promise.all([
+    orders.then((service) => start('storefront', { ORDERS_URL: urlOf(service) })),
+    start('mailer', {
+      TEMPLATE_HINT_METADATA_FIELD: 'landing-page-source',
+      TEMPLATES_FILE: TEMPLATES,
+      OUTBOX_DIRECTORY: directory,
+    }),
+  ]);
+
+  return {
+    directory,
+    reports: reports as readonly Report[],
+    events,
+    emailFile: (orderId: string) => join(directory, `${orderId}.html`),
+    pids: async () => ({
+      storefront: storefront.pid,
+      orders: (await orders).pid,
+      mailer: mailer.pid,
+    }),
+
+    /** Gives the order's id. */
+    async place({ host, variant, headers, customer, note }: Visit): Promise<string> {
+      await orders;
+      const { data } = await http.post<{ id: string }>(
+        `${urlOf(storefront)}/orders`,
+        { customer, note },
+        { headers: { ...headers, host }, params: { variant } },
+      );
+      return data.id;
+    },
+
+    async approve(orderId: string): Promise<void> {
+      const url = `${urlOf(await orders)}/orders/${encodeURIComponent(orderId)}/approval`;
+      await http.post(url, {}, { headers: APPROVAL_HEADERS });
+    },
+
+    async restartOrders(): Promise<void> {
+      await (orders = orders.then(async (old) => {
+        await old.stop();
+        return startOrders(old.port);
+      }));
+    },
+
+    /** Waits for a hop's report. Undefined when none comes. */
+    reportOf(orderId: string, hop: Hop): Promise<Report | undefined> {
+      return new Promise((resolve) => {
+        const find = () => reports.find((one) => one.orderId === orderId && one.hop === hop);
+        const look = () => find() && finish();
+        const deadline = setTimeout(finish, PATIENCE_MS);
+        function finish() {
+          clearTimeout(deadline);
+          events.off('report', look);
+          resolve(find());
+        }
+        events.on('report', look);
+        look();
+      });
+    },
+  };
+}

@@ -1,0 +1,39 @@
+import { Agent, request } from 'node:http';
+import type { Payload } from '../payload.js';
+import type { Ledger } from './ledger.js';
+import { CONCURRENCY } from './plan.js';
+
+const agent = new Agent({ keepAlive: true, maxSockets: CONCURRENCY });
+
+/** Sends a payload, and once more after a fault that was planned for the client to see. */
+export async function submit(port: number, payload: Payload, ledger: Ledger): Promise<void> {
+  try {
+    let status = await attempt(port, '/', payload);
+    if (payload.fault === 'client abort' || payload.fault === 'Express handler error') {
+      ledger.add(['happened', 'client retry']);
+      status = await attempt(port, '/?retry=true', payload);
+    }
+    if (status === 204) ledger.acknowledge(payload.id);
+    else ledger.add(['unexpected', `Request ${payload.id} got status ${status}`]);
+  } catch (error) {
+    ledger.add(['unexpected', `Request ${payload.id}: ${String(error)}`]);
+  }
+}
+
+// Plain node:http, so that the library under test has no part in what is sent.
+function attempt(port: number, path: string, payload: Payload): Promise<number | undefined> {
+  const headers: Record<string, string | string[]> = { 'content-type': 'application/json' };
+  for (const [field, values] of Object.entries(payload.expected)) {
+    const bytes = values.map((value) => Buffer.from(value).toString('latin1'));
+    headers[field] = payload.id % 2 ? bytes : bytes.join(', ');
+  }
+  return new Promise((resolve, reject) => {
+    const options = { host: '127.0.0.1', port, path, method: 'POST', headers, agent };
+    const call = request({ ...options, timeout: 60_000 }, (response) => {
+      response.on('close', () => resolve(response.statusCode)).resume();
+      if (response.statusCode === 202) call.destroy();
+    });
+    call.on('timeout', () => call.destroy(new Error('No answer within 60 s')));
+    call.on('error', reject).end(Buffer.from(JSON.stringify(payload)));
+  });
+}

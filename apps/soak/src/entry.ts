@@ -1,0 +1,27 @@
+import type { Judgement } from './judge.js';
+import type { Fault } from './payload.js';
+
+export const CHECKPOINTS = [
+  'Express handler',
+  'Express, after axios',
+  'Express error handler',
+  'Express, after an abort',
+  'Koa handler',
+  'Koa, after kafkajs',
+  'Koa error event',
+  'Nest guard',
+  'Nest handler',
+  'Nest exception filter',
+] as const;
+
+export type Checkpoint = (typeof CHECKPOINTS)[number];
+
+export type Event = Fault | 'client retry' | 'axios retry' | 'consumer restart';
+
+/** What a service tells the driver, which does all the counting: a service may be killed. */
+export type Entry =
+  | [kind: Judgement, at: Checkpoint, detail?: string]
+  | [kind: 'happened', event: Event]
+  | [kind: 'delivered', id: number]
+  | [kind: 'unexpected', detail: string]
+  | [kind: 'heap', bytes: number];
