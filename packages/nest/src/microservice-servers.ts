@@ -13,8 +13,8 @@ interface Server {
 
 const told = new WeakSet<Server>();
 
-/** Gives each Kafka message a scope with its context, and those of other transports an empty one. */
-export function hookServers(anyServer: object, kafkaServer: object): void {
+/** Gives each Kafka message a scope with its context. */
+export function hookKafkaServer(kafkaServer: object): void {
   // On the kafkajs client, so that headers are read before Nest's parser joins or JSON-parses them,
   // and a failure and its offset stay between Nest and kafkajs.
   wrapMethod<Server>(kafkaServer, 'start', (start, args, server) => {
@@ -30,7 +30,10 @@ export function hookServers(anyServer: object, kafkaServer: object): void {
     const inMessageScope = thisScope();
     return (reply: unknown) => inMessageScope(() => publish(reply));
   });
+}
 
+/** Gives each message of Nest's other transports an empty scope, and not that of `listen()`. */
+export function hookOtherServers(anyServer: object, kafkaServer: object): void {
   wrapMethod<Server>(anyServer, 'addHandler', (addHandler, args, server) => {
     // A custom strategy, which has no numeric id, may open scopes itself.
     const isBuiltIn = typeof server.transportId === 'number';

@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { hookHttpService } from './http-service.js';
 import { hookClients } from './microservice-clients.js';
-import { hookServers } from './microservice-servers.js';
+import { hookKafkaServer, hookOtherServers } from './microservice-servers.js';
 
 let hooked: Promise<unknown> | undefined;
 
@@ -17,7 +17,11 @@ export function hookOptionalPeers(): Promise<unknown> {
     load('@nestjs/microservices', () => import('@nestjs/microservices')).then((peer) => {
       if (!peer) return;
       hookClients(peer.ClientProxy.prototype, peer.ClientKafka.prototype);
-      hookServers(peer.Server.prototype, peer.ServerKafka.prototype);
+      hookKafkaServer(peer.ServerKafka.prototype);
+      // The gRPC server adds its handlers without the base class.
+      for (const { prototype } of [peer.Server, peer.ServerGrpc]) {
+        hookOtherServers(prototype, peer.ServerKafka.prototype);
+      }
     }),
   ]));
 }

@@ -12,7 +12,8 @@ async function run(format, hidden = '') {
   return JSON.parse(stdout);
 }
 
-describe.concurrent.each(['import', 'require'])('the build for %s', (format) => {
+// Loading Nest in a new process is slow on a busy machine.
+describe.each(['import', 'require'])('the build for %s', { timeout: 90_000 }, (format) => {
   it('carries the context in and out', async () => {
     expect(await run(format)).toEqual({ arrived: 'A', sent: 'A' });
   });

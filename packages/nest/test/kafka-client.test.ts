@@ -36,7 +36,14 @@ for (const [name, method] of Object.entries(METHODS)) {
     name: `ClientKafka.${name}`,
     async connect(options) {
       const client = await registered(options);
-      return { send: (...args) => method(client, ...args), close() {} };
+      // Before Nest 12, its own serializer writes to a message; the headers stay the caller's.
+      const send = (topic, messages) =>
+        method(
+          client,
+          topic,
+          messages.map((one) => ({ ...one })),
+        );
+      return { send, close() {} };
     },
   });
 }

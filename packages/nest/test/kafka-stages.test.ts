@@ -11,7 +11,7 @@ import {
   MessagePattern,
   Payload,
 } from '@nestjs/microservices';
-import { firstValueFrom, map, of, Subject, take, timer } from 'rxjs';
+import { firstValueFrom, map, of, Subject, take, throwError, timer } from 'rxjs';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
 import { kafkaOptions } from './kafka-app.js';
 import { A, B, pass, QUIET, rootModule, SEEN_A, SEEN_B } from './nest-app.js';
@@ -64,7 +64,9 @@ describe.each(['standalone', 'hybrid'])('a %s Kafka microservice', (kind) => {
       return shared.pipe(take(2));
     }
 
+    // The default filter of Nest 11.2 turns this exception into an error reply.
     @MessagePattern(retried)
+    @UseFilters({ catch: (error) => throwError(() => error) })
     retried(@Ctx() context) {
       attempts.push({ offset: context.getMessage().offset, seen: seen() });
       if (attempts.length === 1) throw new KafkaRetriableException('Try again.');

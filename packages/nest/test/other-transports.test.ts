@@ -1,14 +1,17 @@
 import { MetadataContext } from '@ctx/core';
-import { seen, useFields } from '@ctx/testkit';
+import { seen, uniqueName, useFields } from '@ctx/testkit';
 import { Controller, UseGuards } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import {
   ClientProxyFactory,
   EventPattern,
+  GrpcMethod,
   MessagePattern,
   Server,
   Transport,
 } from '@nestjs/microservices';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
 import { firstValueFrom, map, timer } from 'rxjs';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { A, B, complaints, merge, QUIET, rootModule, SEEN_A, SEEN_B } from './nest-app.js';
@@ -23,6 +26,12 @@ class Handlers {
   ask(mark) {
     merge(mark);
     return timer(1).pipe(map(seen));
+  }
+
+  @GrpcMethod('Marks', 'Leave')
+  leave({ text }) {
+    merge(text);
+    return { text: JSON.stringify(seen()) };
   }
 
   @EventPattern('told')
@@ -82,6 +91,21 @@ describe('a transport that does not carry the context', () => {
     const { client } = await startTcp();
     client.emit('told', {});
     await vi.waitFor(() => expect(handled.toSorted()).toEqual(['first', 'second']), 10_000);
+  });
+
+  it('does the same on gRPC', async () => {
+    const url = `unix://${join(tmpdir(), uniqueName())}`;
+    const protoPath = join(import.meta.dirname, 'marks.proto');
+    const settings = { transport: Transport.GRPC, options: { url, protoPath, package: 'test' } };
+    const { logger } = await start(settings);
+    const client = ClientProxyFactory.create(settings);
+    onTestFinished(() => client.close());
+    const marks = client.getService('Marks');
+    for (const text of ['one', 'two']) {
+      const answer = await firstValueFrom(marks.leave({ text }));
+      expect(JSON.parse(answer.text)).toEqual({ processes: ['guard', text] });
+    }
+    expect(logger.lines).toContainEqual(expect.stringMatching(/ServerGrpc does not carry/));
   });
 
   it('keeps the scope that a custom strategy opens', async () => {
