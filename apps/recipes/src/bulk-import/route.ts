@@ -1,0 +1,33 @@
+import { MetadataContext } from '@ctx/core';
+import { forEachRecord, JsonRecordError, jsonRecords } from '@ctx/streams';
+import type { RequestHandler } from 'express';
+
+export interface Order {
+  id: string;
+  tenant?: string;
+}
+
+function contextOf({ tenant }: Order): MetadataContext {
+  // Otherwise the merge would leave the importer's own tenant in place.
+  if (typeof tenant !== 'string' || !tenant.trim()) throw new Error('The order names no tenant.');
+  return MetadataContext.current().merge({ 'tenant-id': tenant }, 'REPLACE');
+}
+
+export function importOrders(save: (order: Order) => Promise<void>): RequestHandler {
+  return async (req, res) => {
+    const report = { saved: 0, failed: [] as string[] };
+    const onError = (error: unknown, _order: Order, index: number) =>
+      report.failed.push(`record ${index + 1}: ${String(error)}`);
+    try {
+      const options = { derive: contextOf, concurrency: 8, onError };
+      await forEachRecord(jsonRecords<Order>(req), options, async (order) => {
+        await save(order);
+        report.saved++;
+      });
+      res.json(report);
+    } catch (error) {
+      if (!(error instanceof JsonRecordError)) throw error;
+      res.status(error.status).json({ ...report, stopped: error.message });
+    }
+  };
+}

@@ -1,0 +1,30 @@
+import { configure, MetadataContext } from '@ctx/core';
+import { metadataContext } from '@ctx/express';
+import express, { type RequestHandler } from 'express';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { serve } from './serve.js';
+
+/** Sends two overlapping requests to an app that logs before and after authentication. */
+export async function logTraffic(
+  logger: { info(message: string): unknown },
+  accessLog: RequestHandler,
+): Promise<void> {
+  configure({ fields: ['tenant-id', 'user-id'] });
+
+  const app = express().use(metadataContext(), accessLog);
+  app.get('/:user', async (req, res) => {
+    logger.info(`checking ${req.params.user}`);
+    await sleep(10);
+    MetadataContext.mergeContext({ 'user-id': req.params.user }, 'REPLACE');
+    logger.info(`serving ${req.params.user}`);
+    res.end();
+  });
+
+  await serve(app, (url) =>
+    Promise.all([
+      fetch(`${url}/u1`, { headers: { 'tenant-id': 't1' } }),
+      fetch(`${url}/u2`, { headers: { 'tenant-id': 't2' } }),
+    ]),
+  );
+  logger.info('stopped');
+}
