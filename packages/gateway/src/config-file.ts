@@ -29,13 +29,17 @@ const BOOLEANS = ['trust', 'required', 'stripPrefix', 'preserveHost'];
 const LISTS = ['fields', 'trust', 'echo', 'destinations', 'trustedProxies', 'methods'];
 const LISTEN = /^(?:(?:([\w.-]+)|\[([\da-f:.]+)\]):)?(\d{1,5})$/i;
 
-/** Gives text the type that its key calls for. A key without a value counts as absent. */
+// For these, nothing is the strict choice. An empty `map` or `host` would let everything through.
+const MAY_BE_EMPTY = ['rules', 'trust', 'echo', 'trustedProxies'];
+
+/** Gives text the type that its key calls for. */
 function typed(value: unknown, key = ''): unknown {
   if (Array.isArray(value)) return value.map((item) => typed(item));
   if (typeof value === 'object' && value !== null && key !== 'map') {
     return Object.fromEntries(Object.entries(value).map(([name, one]) => [name, typed(one, name)]));
   }
-  if (typeof value !== 'string') return value ?? undefined;
+  if (value === null && MAY_BE_EMPTY.includes(key)) return undefined;
+  if (typeof value !== 'string') return value;
   if (BOOLEANS.includes(key) && /^(true|yes|on)$/i.test(value)) return true;
   if (BOOLEANS.includes(key) && /^(false|no|off)$/i.test(value)) return false;
   if (/(Ms|Bytes)$/.test(key) && /^\d+$/.test(value)) return Number(value);

@@ -10,7 +10,8 @@ function compileRule(rule: Rule): Source {
   const given = rule.regex === undefined ? undefined : new RegExp(rule.regex);
   // With g or y, a regex would remember where it stopped in the request before.
   const regex = given && new RegExp(given, given.flags.replace(/[gy]/g, ''));
-  const keyOf = rule.from === 'host' ? wireName : String;
+  // An editor may save "ü" as two code points, where a browser sends one.
+  const keyOf = rule.from === 'host' ? wireName : (key: string) => key.normalize();
   const map = rule.map && new Map(Object.entries(rule.map).map(([key, to]) => [keyOf(key), to]));
   return (request, body) => {
     let value = source(request, body);
@@ -19,7 +20,7 @@ function compileRule(rule: Rule): Source {
       value = groups.length > 0 ? groups.find((group) => group !== undefined) : whole;
     }
     value = value?.trim() || undefined;
-    return map && value !== undefined ? map.get(value) : value;
+    return map && value !== undefined ? map.get(value.normalize()) : value;
   };
 }
 

@@ -1,5 +1,6 @@
 import { RequestRejectedError } from '@ctx/core';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
 import { finished } from 'node:stream';
 import type { SetForwarded } from './forwarded.js';
 import { endToEnd, pairsOf } from './hop-by-hop.js';
@@ -23,10 +24,29 @@ export function webRequest(
   const headers = setForwarded(sent, req.socket.remoteAddress ?? 'unknown', url.host);
   if (req.upgrade) headers.push(['upgrade', 'websocket']);
 
-  const left = new AbortController();
-  res.on('close', () => (res.writableFinished && !req.upgrade ? undefined : left.abort()));
   const body = hasBody(req) ? bodyOf(req, res) : null;
-  return new Request(url, { method, headers, body, duplex: 'half', signal: left.signal });
+  return new Request(url, { method, headers, body, duplex: 'half', signal: signalOf(req, res) });
+}
+
+/** Node tells a pipelined response, which has no socket yet, nothing when the connection closes. */
+const queued = new WeakMap<Socket, Set<AbortController>>();
+
+/** Aborts when the caller leaves before the answer is complete, and when a WebSocket ends. */
+function signalOf(req: IncomingMessage & { upgrade?: boolean }, res: ServerResponse): AbortSignal {
+  const left = new AbortController();
+  if (!res.socket) {
+    const waiting = queued.get(req.socket) ?? new Set();
+    if (!queued.has(req.socket)) {
+      queued.set(req.socket, waiting);
+      req.socket.on('close', () => waiting.forEach((one) => one.abort()));
+    }
+    waiting.add(left);
+    res.on('finish', () => waiting.delete(left));
+  }
+  res.on('close', () => {
+    if (req.upgrade || !res.writableFinished) left.abort();
+  });
+  return left.signal;
 }
 
 function urlOf(req: IncomingMessage): URL {

@@ -48,7 +48,8 @@ function scalarMistake(text: string): string | undefined {
 
 export function readYaml(bytes: Uint8Array): YamlFile {
   const lineCounter = new LineCounter();
-  const document = parseDocument(decode(bytes), {
+  const text = decode(bytes);
+  const document = parseDocument(text, {
     lineCounter,
     schema: 'failsafe',
     merge: true,
@@ -63,7 +64,9 @@ export function readYaml(bytes: Uint8Array): YamlFile {
 
   // The errors after the first mostly follow from it.
   const [error] = [...document.errors, ...document.warnings];
-  if (error) {
+  const fence = text.search(/^```/m);
+  if (fence >= 0) report(fence, 'This is a Markdown code fence. Remove the lines with ```.');
+  else if (error) {
     const fix = FIXES[error.code] ?? `${INDENT} ${QUOTE}`;
     report(error.pos[0], `${error.message.replace(/; please.*/, '')}. ${fix}`);
   }

@@ -31,7 +31,7 @@ it('keeps values as they were typed', () => {
   expect(Object.entries(config.rules[0].map).join(' ')).toBe('007,1.10 no,true __proto__,0x1F');
 });
 
-it('takes the fields from the environment, an empty key as absent, and merge keys', () => {
+it('takes the fields from the environment, empty rules as none, and merge keys', () => {
   vi.stubEnv('METADATA_FIELDS', 't');
   const routes = 'routes:\n  - &a { upstream: "http://a" }\n  - { <<: *a, path: /b }';
   expect(read(`trust: [t]\nrules:\nlisten: "[::]:80"\n${routes}`).config).toEqual({
@@ -60,6 +60,8 @@ it.each([
   ['trust in an unknown field', `fields: t\ntrust: [u]\n${ROUTES}`, 2, /"u" is not among/],
   ['a wrong source', changed('from: query', 'from: param'), 10, /one of host, path, query/],
   ['an upstream without a scheme', changed('http://localhost:3000', 'orders:80'), 31, /http:\/\//],
+  ['a key without its value', changed("'*.localhost'", ''), 8, /pattern: This is missing/],
+  ['a code fence', `\`\`\`yaml\n${EXAMPLE}\`\`\`\n`, 1, /Remove/],
   ['a unit', changed('10000', '10s'), 32, /without a unit/],
   ['a wrong subnet', `trustedProxies:\n  - 10.0.0.0/33\n${ROUTES}`, 2, /10\.0\.0\.0\/8/],
 ])('reports the line and the fix for %s', (_, text, line, message) => {

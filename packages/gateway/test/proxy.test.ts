@@ -379,6 +379,16 @@ describe('failures', () => {
     },
   );
 
+  it('a caller who leaves ends its pipelined calls too', async () => {
+    const closed = [];
+    const { port } = await setUp({ answer: (_, res) => closed.push(once(res, 'close')) });
+    const socket = connect(port, '127.0.0.1');
+    socket.write('GET / HTTP/1.1\r\nHost: a\r\n\r\n'.repeat(3));
+    await vi.waitFor(() => expect(closed).toHaveLength(3), 20_000);
+    socket.destroy();
+    await Promise.all(closed);
+  });
+
   it('an answer that a filter drops does not keep its connection', async () => {
     const { port, upstream } = await setUp({
       answer: (_, res) => res.write('endless'),

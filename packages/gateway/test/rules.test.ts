@@ -111,6 +111,10 @@ describe('a rule', () => {
     expect(valueOf({ from: 'host', pattern: '*.Shop.example' }, url)).toBe(value);
   });
 
+  it('maps a key however its accents are composed', () => {
+    expect(valueOf({ ...t, map: { 'gru\u0308n': 'green' } }, '/?t=gr%C3%BCn')).toBe('green');
+  });
+
   it('maps a host however its name is spelt', () => {
     const rule = { from: 'host', map: { 'Köln.example': 'cgn' } };
     expect(valueOf(rule, 'http://köln.example:81')).toBe('cgn');

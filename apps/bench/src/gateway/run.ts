@@ -1,0 +1,52 @@
+import { interleave, startContender, type Entrant } from '../contender.js';
+import { connectLoad } from '../http/load.js';
+import type { Measurement } from '../measurement.js';
+
+const SERVER = new URL('server.ts', import.meta.url);
+const REQUESTS = 1000;
+const PLAN = { launches: 3, warmUps: 10, rounds: 15 };
+
+function exchange(contender: string, n: number) {
+  const cookie = `session=s${n}; tenant=t${n}`;
+  const derived = contender === 'ctx' ? [`t${n}`, 'local', 'Android'] : [null, null, null];
+  return {
+    headers: { cookie, 'user-agent': 'Mozilla/5.0 (Linux; Android 14) AppleWebKit/537.36' },
+    expected: JSON.stringify([...derived, cookie]),
+  };
+}
+
+/** The load, the proxy and the upstream each have a process. Every answer is checked. */
+export default async function run(): Promise<Measurement[]> {
+  const upstream = await startContender(SERVER, ['upstream']);
+  const cpu: Record<string, number[]> = {};
+
+  async function enter(name: string): Promise<Entrant> {
+    const proxy = await startContender(SERVER, [name, `http://127.0.0.1:${upstream.ready}`]);
+    const exchanges = Array.from({ length: REQUESTS }, (_, n) => exchange(name, n));
+    const load = await connectLoad(proxy.ready, exchanges);
+    let rounds = 0;
+    return {
+      async round() {
+        const before = await proxy.ask();
+        const start = performance.now();
+        await load.send(REQUESTS);
+        const seconds = (performance.now() - start) / 1000;
+        const spent = (await proxy.ask()) - before;
+        if (++rounds > PLAN.warmUps) (cpu[name] ??= []).push(spent / REQUESTS);
+        return REQUESTS / seconds;
+      },
+      stop: () => (load.close(), proxy.stop()),
+    };
+  }
+
+  try {
+    const samples = await interleave(['ctx', 'http-proxy-middleware'], enter, PLAN);
+    const inOrder = Object.fromEntries(Object.keys(samples).map((name) => [name, cpu[name] ?? []]));
+    return [
+      { work: 'Reverse proxy, throughput', unit: 'requests/s', better: 'higher', samples },
+      { work: 'Reverse proxy, CPU per request', unit: 'µs', better: 'lower', samples: inOrder },
+    ];
+  } finally {
+    await upstream.stop();
+  }
+}

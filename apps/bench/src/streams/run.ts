@@ -1,0 +1,42 @@
+import { interleave, startContender } from '../contender.js';
+import type { Measurement } from '../measurement.js';
+
+const PARSING = [
+  { work: 'One JSON array', peer: 'stream-json', args: ['array'] },
+  { work: 'NDJSON', peer: 'split2', args: ['ndjson'] },
+  { work: 'NDJSON inside a scope', peer: 'split2', args: ['ndjson', 'scoped'] },
+];
+
+const GIGABYTES: { work: string; contenders: Record<string, string> }[] = [
+  { work: 'split with a slow side', contenders: { ctx: 'split', 'one plain stream': 'plain' } },
+  { work: 'jsonRecords as NDJSON', contenders: { ctx: 'ndjson' } },
+  { work: 'jsonRecords as one array', contenders: { ctx: 'array' } },
+];
+
+async function enter(script: string, args: string[], flags?: string[]) {
+  const { ask, stop } = await startContender(new URL(script, import.meta.url), args, flags);
+  return { round: ask, stop };
+}
+
+/** Each worker checks what its contender delivered, in every round. */
+export default async function run(): Promise<Measurement[]> {
+  const measurements: Measurement[] = [];
+  for (const { work, peer, args } of PARSING) {
+    const samples = await interleave(
+      ['ctx', peer],
+      (name) => enter('parse-worker.ts', [name, ...args]),
+      { launches: 2, warmUps: 3, rounds: 12 },
+    );
+    measurements.push({ work: `${work}, CPU per record`, unit: 'ns', better: 'lower', samples });
+  }
+  for (const { work, contenders } of GIGABYTES) {
+    const samples = await interleave(
+      Object.keys(contenders),
+      (name) => enter('memory-worker.ts', [contenders[name] ?? ''], ['--expose-gc']),
+      { launches: 1, warmUps: 0, rounds: 1 },
+    );
+    const title = `1 GiB through ${work}, peak growth of heap and buffers`;
+    measurements.push({ work: title, unit: 'MB', better: 'lower', samples });
+  }
+  return measurements;
+}
