@@ -1,103 +1,84 @@
 import type { MetadataContext } from '@ctx/core';
-import { fetchWithContext, type httpOutbound, type OutboundCall } from '@ctx/core/adapter';
+import type { httpOutbound, OutboundCall } from '@ctx/core/adapter';
 import type { Axios, InternalAxiosRequestConfig as Config } from 'axios';
+import {
+  applyChanges,
+  keysFor,
+  ownHeader,
+  plainHeaders,
+  withoutRefused,
+  type Headers,
+} from './headers.js';
+import { checkRedirects } from './redirects.js';
 import { withByteChunks } from './stream-body.js';
 
 export type BeginCall = ReturnType<typeof httpOutbound>;
 
-type Headers = Record<string, unknown>;
-type Fetch = typeof fetch;
+// A string, as older axios versions drop symbols when they copy a config.
+const UNDO = 'ctxUndo';
 
-/** What we change on a config, as it was before. */
-type Original = Pick<Config, 'beforeRedirect' | 'env' | 'fetchOptions'> & {
-  names: readonly string[];
-  headers: Headers;
-  stream: unknown;
-};
+type Marked = Config & { [UNDO]?: (config: Config) => void };
 
-// Strings, as older axios versions drop symbols when they copy a config.
-const ORIGINAL = 'ctxOriginal';
-const SEND = 'ctxSend';
-
-const keysFor = (headers: Headers, name: string) =>
-  Object.keys(headers).filter((key) => key.toLowerCase() === name.toLowerCase());
-
-function applyChanges(headers: Headers, changes: Readonly<Record<string, unknown>>): void {
-  for (const [name, value] of Object.entries(changes)) {
-    for (const key of keysFor(headers, name)) delete headers[key];
-    if (value !== undefined) headers[name] = value;
-  }
-}
-
-function ownHeader(headers: Headers, name: string): string {
-  // axios takes false and null for "do not send".
-  const values = keysFor(headers, name).flatMap((key) => headers[key]);
-  return values.filter((value) => value != null && value !== false).join();
-}
-
-/** A copy of `config` that sends `context`; an interceptor may have put shared objects into it. */
+/**
+ * A copy of `config` that will send `context`; an interceptor may have put shared objects into it.
+ * The headers are decided in the last transform, when nothing can change the URL any more.
+ */
 export function addContext(
   config: Config,
   context: MetadataContext,
   beginCall: BeginCall,
   instance: Axios,
 ): Config {
-  const own = plainHeaders(config.headers);
-  const call = beginCall(
-    context,
-    () => finalUrl(config, instance),
-    (name) => ownHeader(own, name),
-  );
-  if (!call) return config;
-
-  const headers = { ...own };
-  applyChanges(headers, call.headers);
-  const { beforeRedirect, env, fetchOptions } = config;
-  const data = withByteChunks(config.data, call.headers);
-  const original: Original = {
-    names: Object.keys(call.headers),
-    headers: own,
-    stream: data === config.data ? undefined : config.data,
-    beforeRedirect,
-    env,
-    fetchOptions,
-  };
-  return {
+  const { transformRequest } = config;
+  let undo: ((config: Config) => void) | undefined;
+  function decide(this: Config, data: unknown): unknown {
+    const call = beginCall(
+      withoutRefused(context, this.headers),
+      () => finalUrl(this, instance),
+      (name) => ownHeader(this.headers, name),
+    );
+    if (!call) return data;
+    const body = withByteChunks(data, call.headers);
+    undo = applyCall(this, call, body === data ? {} : { data });
+    return body;
+  }
+  const marked: Marked = {
     ...config,
-    headers: headers as Config['headers'],
-    data,
-    beforeRedirect(options, ...details) {
-      beforeRedirect?.(options, ...details);
-      applyChanges(options.headers as Headers, call.redirect(redirectUrl(options)));
+    headers: plainHeaders(config.headers) as Config['headers'],
+    transformRequest: [transformRequest ?? [], decide].flat(),
+    [UNDO](sent) {
+      sent.transformRequest = transformRequest;
+      undo?.(sent);
     },
-    ...(mayUseFetch(config) && fetchAdapterOptions(config, call)),
-    [ORIGINAL]: () => original,
-  } as Config;
+  };
+  return marked;
 }
 
 /** Puts back what `addContext` changed on the config of a response or an error. */
 export function removeContext<T>(outcome: T): T {
-  const config = (outcome as { config?: Config & { [ORIGINAL]?: () => Original } } | null)?.config;
-  if (!config?.[ORIGINAL]) return outcome;
-  const { names, headers, stream, ...options } = config[ORIGINAL]();
-  delete config[ORIGINAL];
-  for (const name of names) {
-    applyChanges(config.headers, { [name]: undefined });
-    for (const key of keysFor(headers, name)) (config.headers as Headers)[key] = headers[key];
+  const config = (outcome as { config?: Marked } | null | undefined)?.config;
+  if (config?.[UNDO]) {
+    config[UNDO](config);
+    delete config[UNDO];
   }
-  applyChanges(config as unknown as Headers, options);
-  if (stream) config.data = stream;
   return outcome;
 }
 
-/** An interceptor may leave `Headers` or pairs, where axios itself leaves `AxiosHeaders`. */
-function plainHeaders(headers: object | undefined): Headers {
-  if (!headers || !(Symbol.iterator in headers) || 'toJSON' in headers) return { ...headers };
-  const plain: Headers = Object.create(null);
-  for (const [name, value] of headers as Iterable<[string, unknown]>) {
-    plain[name] = name in plain ? [plain[name], value].flat() : value;
-  }
-  return plain;
+/** Makes `config` send `call`, and gives a function that restores it, and `replaced` with it. */
+function applyCall(config: Config, call: OutboundCall, replaced: Partial<Config>) {
+  const { beforeRedirect, env, fetchOptions } = config;
+  const own: Headers = { ...config.headers };
+  applyChanges(config.headers, call.headers);
+  checkRedirects(config, call);
+
+  return (sent: Config): void => {
+    Object.assign(sent, { beforeRedirect, env, fetchOptions }, replaced);
+    const headers: Headers = sent.headers;
+    for (const name of Object.keys(call.headers)) {
+      applyChanges(headers, { [name]: undefined });
+      for (const key of keysFor(own, name)) headers[key] = own[key];
+    }
+  };
 }
 
 function finalUrl(
@@ -113,30 +94,3 @@ function finalUrl(
     paramsSerializer,
   });
 }
-
-/** Where a redirect goes, also after a `beforeRedirect` changed the host, and through a proxy. */
-function redirectUrl({ protocol, hostname, port, path }: Record<string, unknown>): string {
-  if (/^https?:\/\//.test(String(path))) return String(path);
-  const host = /^[^[].*:|^:/.test(String(hostname)) ? `[${String(hostname)}]` : String(hostname);
-  return `${String(protocol)}//${host}${port ? `:${String(port)}` : ''}${String(path)}`;
-}
-
-function mayUseFetch({ adapter }: Config): boolean {
-  // The first of these that Node supports is used; a function could be either.
-  return [adapter].flat().find((candidate) => candidate !== 'xhr') !== 'http';
-}
-
-/** axios caches an adapter for each `env.fetch` for good, so one function serves every call. */
-function fetchAdapterOptions({ env, fetchOptions }: Config, call: OutboundCall): Partial<Config> {
-  const send: Fetch = (input, init) =>
-    fetchWithContext((env?.fetch as Fetch | undefined) ?? fetch, call, input, init);
-  return {
-    env: { ...env, fetch: sendThroughOption },
-    fetchOptions: { ...fetchOptions, [SEND]: send },
-  };
-}
-
-const sendThroughOption: Fetch = (input, init) => {
-  const { [SEND]: send = fetch, ...rest } = (init ?? {}) as RequestInit & { [SEND]?: Fetch };
-  return send(input, rest);
-};

@@ -72,6 +72,31 @@ describe.each(['http', 'fetch'])('with the %s adapter', (adapter) => {
     },
   );
 
+  it('checks the URL that transformRequest leaves', async () => {
+    const other = await startRecorder();
+    const { http } = await setUp({ destinations: (url) => url.origin !== other.url });
+    function transformRequest() {
+      this.url = other.url;
+    }
+    await as('A', () => http.get('/', { transformRequest }));
+    expect(other.fields()).toEqual([{}]);
+  });
+
+  it('does not send a field whose header is false', async () => {
+    const { server, http } = await setUp();
+    await as('A', () => http.get('/', { headers: { 'Tenant-Id': false } }));
+    expect(server.fields()).toEqual([{}]);
+  });
+
+  it('leaves nothing of A on a call that was cancelled before it went out', async () => {
+    const { server, http } = await setUp();
+    const { config } = await as('A', () => http.get('/', { signal: AbortSignal.abort() })).catch(
+      (error) => error,
+    );
+    await as('B', () => http({ ...config, signal: undefined }));
+    expect(server.fields()).toEqual([sent('B')]);
+  });
+
   it('checks an absolute URL, not the base URL that it overrides', async () => {
     const other = await startRecorder();
     const { server, http } = await setUp({ destinations: (url) => url.origin !== other.url });

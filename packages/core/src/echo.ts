@@ -37,11 +37,25 @@ export function echoOnWriteHead(
   response.writeHead = function writeHeadWithEcho(...args) {
     if (response.headersSent) return writeHead.apply(this, args);
     const added = Object.entries(headers()).filter(([name]) => !response.hasHeader(name));
-    for (const [name, value] of added) response.setHeader(name, value);
+    const given: unknown = args.at(-1);
+    // After any setHeader(), Node loses the repeats in a list of headers, and refuses pairs.
+    if (Array.isArray(given)) args[args.length - 1] = extendList(given, added) as never;
+    else for (const [name, value] of added) response.setHeader(name, value);
     const result = writeHead.apply(this, args);
     if (added.some(([, value]) => NOT_ASCII.test(value))) sendHeadAsBytes(response);
     return result;
   };
+}
+
+/** `list` is flat or in pairs, as `writeHead` takes it. */
+function extendList(list: unknown[], added: [string, string][]): unknown[] {
+  const inPairs = Array.isArray(list[0]);
+  const names = list.flatMap((entry, at) =>
+    inPairs ? (entry as unknown[])[0] : at % 2 ? [] : entry,
+  );
+  const own = new Set(names.map((name) => String(name).toLowerCase()));
+  const rest = added.filter(([name]) => !own.has(name.toLowerCase()));
+  return [...list, ...(inPairs ? rest : rest.flat())];
 }
 
 /** `node:http` joins the head to a first string write, and so encodes its bytes a second time. */

@@ -20,7 +20,7 @@ import { innermostScope, openRequestScope, scopeOf, type InboundRequest } from '
 import type { Scope } from './scope.js';
 import { checkSettings } from './settings.js';
 import { state } from './state.js';
-import { lowerCase, removeFields, untrustedFields, type TrustedFields } from './trust.js';
+import { lowerCase, untrustedRemover, type TrustedFields } from './trust.js';
 import { readFields, type OverLimit } from './wire.js';
 
 /** The options of every server adapter. `Request` is the framework's request object. */
@@ -68,12 +68,11 @@ export function httpInbound<Request>(options: InboundOptions<Request> = {}): Htt
   const { trust = true, derive, echo = [] } = options;
   checkFunction(derive, 'derive');
   checkSettings();
-  const untrustedFor = untrustedFields(trust);
+  const removeUntrusted = untrustedRemover(trust);
   const echoed = lowerCase(parseFieldNames(echo, 'The option echo'));
 
   function admit(request: Request, raw: InboundRequest, scopes: readonly Scope[], isNew: boolean) {
-    const untrusted = untrustedFor(request);
-    const removed = untrusted && removeFields(raw, untrusted);
+    const removed = removeUntrusted(request, raw);
     for (const scope of scopes) {
       if (isNew) {
         scope.metadata = MetadataContext.of(readFields(plainHeaders(raw.headers), HTTP, refuse));
@@ -97,6 +96,7 @@ export function httpInbound<Request>(options: InboundOptions<Request> = {}): Htt
           admit(request, raw, scope === root ? [root] : [root, scope], !known);
         } catch (cause) {
           root.metadata = scope.metadata = EMPTY;
+          root.vouched = NO_FIELDS;
           return next(toError(cause));
         }
         return next();

@@ -1,4 +1,5 @@
 import type { OutboundCall } from './outbound.js';
+import { replayableBody } from './replay.js';
 
 type Fetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
 
@@ -21,7 +22,11 @@ const REQUEST_OPTIONS = [
   'referrer',
   'referrerPolicy',
   'signal',
-] as const;
+];
+const INIT_OPTIONS = ['body', 'dispatcher', 'duplex'];
+
+// On the options of a call whose context is settled, for a second wrapper further in.
+const SETTLED = Symbol.for('@ctx/core/settled');
 
 const failure = (cause: string) => new TypeError('fetch failed', { cause: new Error(cause) });
 
@@ -37,6 +42,7 @@ export async function fetchWithContext(
   input: string | URL | Request,
   init?: RequestInit,
 ): Promise<Response> {
+  if (init && SETTLED in init) return fetch(input, init);
   const request = typeof input === 'object' && 'url' in input ? input : undefined;
   const options = optionsOf(request, init);
   let headers = withChanges(options.headers, call.headers);
@@ -62,6 +68,8 @@ export async function fetchWithContext(
     const from = new URL(response.url || url);
     const target = URL.parse(Buffer.from(location, 'latin1').toString(), from.href);
     if (!target || !/^https?:$/.test(target.protocol)) throw failure('invalid redirect location');
+    if (options.mode === 'same-origin' && target.origin !== from.origin)
+      throw failure('redirect to another origin');
     if (count === MAX_REDIRECTS) throw failure('redirect count exceeded');
     if (status !== 303 && body === 'stream') throw failure('a streamed body cannot be sent again');
 
@@ -81,11 +89,12 @@ export async function fetchWithContext(
 
 /** `init` over the options of `request`, spelt out, as a later hop has no `Request` to take them from. */
 function optionsOf(request: Request | undefined, init: RequestInit | undefined): RequestInit {
-  const options: Record<string, unknown> = { ...init };
+  const options: Record<string, unknown> = { ...init, [SETTLED]: true };
   // By name too: `init` may itself be a Request, whose options are inherited getters.
-  for (const name of [...REQUEST_OPTIONS, 'body', 'duplex'] as const) {
+  for (const name of [...REQUEST_OPTIONS, ...INIT_OPTIONS]) {
     let value = (init as Record<string, unknown> | undefined)?.[name];
-    if (value === undefined && name !== 'body' && name !== 'duplex') value = request?.[name];
+    if (value === undefined && !INIT_OPTIONS.includes(name))
+      value = request?.[name as keyof Request];
     if (value !== undefined) options[name] = value;
   }
   return options;
@@ -101,25 +110,6 @@ function withChanges(
     else changed.set(name, value);
   }
   return changed;
-}
-
-function replayableBody(
-  request: Request | undefined,
-  { body }: RequestInit,
-): (() => RequestInit['body'] | Promise<ArrayBuffer>) | 'stream' | undefined {
-  if (body != null) return Symbol.asyncIterator in Object(body) ? 'stream' : () => body;
-  if (!request?.body || request.bodyUsed) return undefined;
-  const copy = request.clone();
-  try {
-    // Only a body that was given as a stream is refused in this mode; nothing else tells.
-    const type = request.constructor as typeof Request;
-    const spare = new type(copy, { method: 'POST', mode: 'no-cors' });
-    let bytes: Promise<ArrayBuffer> | undefined;
-    return () => (bytes ??= spare.arrayBuffer());
-  } catch {
-    copy.body?.cancel().catch(() => {});
-    return 'stream';
-  }
 }
 
 /** Has the platform's own `fetch` check the bytes, without a network. */

@@ -30,6 +30,7 @@ export function openRequestScope(request: InboundRequest, response: object | und
   (request as { [SCOPE]?: Scope })[SCOPE] = scope;
   emitIn(scope, request);
   if (response) emitIn(scope, response);
+  if ((response as { socket?: unknown } | undefined)?.socket === null) callBackIn(scope, response);
   return scope;
 }
 
@@ -42,6 +43,15 @@ function emitIn(scope: Scope, source: object): void {
     if (this.listenerCount(args[0]) === 0) return emit.apply(this, args);
     return storage.run(scope, Reflect.apply, emit, this, args) as boolean;
   };
+}
+
+/** A pipelined response waits for the socket, and the response before it flushes its writes. */
+function callBackIn(scope: Scope, response: unknown): void {
+  const writable = response as { write(...args: unknown[]): unknown };
+  const { write } = writable;
+  const inScope = (arg: unknown) =>
+    typeof arg === 'function' ? (error: unknown) => storage.run(scope, () => arg(error)) : arg;
+  writable.write = (...args) => write.apply(writable, args.map(inScope));
 }
 
 /** The current scope if it belongs to the request of `root`, such as a `run` in its handler. */

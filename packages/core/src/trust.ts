@@ -22,28 +22,41 @@ export function lowerCase(names: readonly string[]): Set<string> {
   return new Set(names.map((name) => name.toLowerCase()));
 }
 
-/** Gives the configured fields that a request may not set, in lower case; undefined for none. */
-export function untrustedFields<Request>(
+/** Gives a function that removes what a request may not set, and gives those fields in lower case. */
+export function untrustedRemover<Request>(
   trust: TrustedFields | ((request: Request) => TrustedFields),
-): (request: Request) => ReadonlySet<string> | undefined {
-  const allBut = (trusted: true | ReadonlySet<string>) =>
-    trusted === true
-      ? undefined
-      : lowerCase(settings().layout.names.filter((name) => !trusted.has(name.toLowerCase())));
-
-  if (typeof trust === 'function') {
-    return (request) =>
-      allBut(parseTrust(synchronous(trust(request), 'trust'), 'The result of the trust function'));
+): (request: Request, raw: InboundRequest) => ReadonlySet<string> | undefined {
+  if (typeof trust !== 'function') {
+    const trusted = parseTrust(trust, 'The option trust');
+    return (_request, raw) => removeAllBut(trusted, raw);
   }
-  const trusted = parseTrust(trust, 'The option trust');
-  return () => allBut(trusted);
+  return (request, raw) => {
+    let trusted: true | ReadonlySet<string>;
+    try {
+      trusted = parseTrust(
+        synchronous(trust(request), 'trust'),
+        'The result of the trust function',
+      );
+    } catch (error) {
+      // An error handler may still forward the request.
+      removeAllBut(new Set(), raw);
+      throw error;
+    }
+    return removeAllBut(trusted, raw);
+  };
+}
+
+function removeAllBut(trusted: true | ReadonlySet<string>, request: InboundRequest) {
+  if (trusted === true) return undefined;
+  const untrusted = settings().layout.names.filter((name) => !trusted.has(name.toLowerCase()));
+  return removeFields(request, lowerCase(untrusted));
 }
 
 /**
  * Removes `fields` from every view of a request's headers, so that no proxy forwards them. They go
  * from `baggage` too, which a later service may read as context. Gives the fields that were sent.
  */
-export function removeFields(request: InboundRequest, fields: ReadonlySet<string>): Set<string> {
+function removeFields(request: InboundRequest, fields: ReadonlySet<string>): Set<string> {
   const headers = plainHeaders(request.headers);
   const sent = lowerCase(Object.keys(headers).filter((key) => fields.has(key.toLowerCase())));
   for (const name of sent) rewriteHeader(request, name, '');

@@ -70,3 +70,22 @@ it('works with inject()', async () => {
   const reply = await app.get('/', async () => seen()).inject({ url: '/', headers });
   expect([reply.json(), reply.headers['tenant-id']]).toEqual([{ 'tenant-id': ['A'] }, 'A']);
 });
+
+it('has the error handler in scope after handlerTimeout', async (test) => {
+  test.skip(!('handlerTimeout' in Fastify().initialConfig), 'This Fastify has no handlerTimeout.');
+  const { port, reached } = await start({ handlerTimeout: 30 }, []);
+  await send(port, { headers, path: '/never' });
+  await reached('waiting', 'errorHandler');
+});
+
+it('leaves a request that fails before the plugin to the error handler', async () => {
+  const app = Fastify().addHook('onRequest', async () => JSON.parse('{'));
+  await app.register(metadataContext);
+  const onError = vi.fn(async () => {});
+  const reply = await app
+    .addHook('onError', onError)
+    .get('/', async () => '')
+    .inject('/');
+  expect(reply.json().message).toMatch(/JSON/);
+  expect(onError).toHaveBeenCalledOnce();
+});

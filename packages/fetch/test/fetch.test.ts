@@ -41,6 +41,7 @@ describe('behaves as fetch does', () => {
     }),
     'headers as an iterator': () => ({ headers: new Headers(secrets).entries() }),
     'redirect: manual': () => ({ redirect: 'manual' }),
+    'mode: same-origin': () => ({ mode: 'same-origin' }),
     'redirect: error': () => ({ redirect: 'error' }),
     'an aborted signal': () => ({ signal: AbortSignal.abort() }),
     'the right integrity': () => ({ integrity: integrity('ok') }),
@@ -161,4 +162,23 @@ it('is the same twice as once, and a stricter second wrapping holds', async () =
   expect(withMetadataContext(ours)).toBe(ours);
   await as('A', () => withMetadataContext(ours, { destinations: [] })(server.url));
   expect(server.fields()).toEqual([{}]);
+});
+
+it('lets the outer of two nested wrappers decide', async () => {
+  const [server, other] = await Promise.all([startRecorder(), startRecorder()]);
+  const inner = (input, init) => ours(input, init);
+  await as('A', () => withMetadataContext(inner)(server.redirectTo(other.url)));
+  await as('A', () => withMetadataContext(inner, { destinations: [] })(other.url));
+  expect([server.fields(), other.fields()]).toEqual([[sent('A')], [{}, {}]]);
+});
+
+it('sends a body again as it was at the call', async () => {
+  const server = await startRecorder();
+  const [params, bytes] = [new URLSearchParams({ a: '1' }), Buffer.from('a=1')];
+  const post = (body) => as('A', () => ours(server.redirectTo('/', 307), { method: 'POST', body }));
+  const pending = [params, bytes].map(post);
+  params.set('a', '2');
+  bytes.fill('x');
+  await Promise.all(pending);
+  expect(server.requests.map(({ body }) => body)).toEqual(Array(4).fill('a=1'));
 });
