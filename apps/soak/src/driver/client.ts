@@ -1,9 +1,20 @@
-import { Agent, request } from 'node:http';
+import { once } from 'node:events';
+import { Agent, request, type IncomingMessage } from 'node:http';
 import type { Payload } from '../payload.js';
 import type { Ledger } from './ledger.js';
 import { CONCURRENCY } from './plan.js';
 
 const agent = new Agent({ keepAlive: true, maxSockets: CONCURRENCY });
+
+/** A busy Node server accepts one connection per turn of its loop, so they open before the load. */
+export async function openConnections(port: number): Promise<void> {
+  const open = async () => {
+    const call = request({ host: '127.0.0.1', port, agent }).end();
+    const [response] = (await once(call, 'response')) as [IncomingMessage];
+    await once(response.resume(), 'close');
+  };
+  await Promise.all(Array.from({ length: CONCURRENCY }, open));
+}
 
 /** Sends a payload, and once more after a fault that was planned for the client to see. */
 export async function submit(port: number, payload: Payload, ledger: Ledger): Promise<void> {

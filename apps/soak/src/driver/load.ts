@@ -2,7 +2,7 @@ import type { Fleet } from '@ctx/demo/fleet';
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { FIELDS } from '../payload.js';
-import { submit } from './client.js';
+import { openConnections, submit } from './client.js';
 import { Ledger } from './ledger.js';
 import { CONCURRENCY, payloadOf } from './plan.js';
 import { startWatched } from './services.js';
@@ -37,6 +37,7 @@ export async function runLoad(fleet: Fleet, requests: number): Promise<Outcome> 
   const relay = await startWatched(fleet, ledger, 'relay', env);
   const RELAY_URL = `http://127.0.0.1:${relay.port}`;
   const edge = await startWatched(fleet, ledger, 'edge', { ...env, RELAY_URL });
+  await openConnections(edge.port);
   const first = await starting;
 
   const began = performance.now();
@@ -57,7 +58,7 @@ export async function runLoad(fleet: Fleet, requests: number): Promise<Outcome> 
   async function sendUpTo(share: number): Promise<void> {
     const end = Math.round(requests * share);
     const worker = async () => {
-      while (next < end && !stalled && ledger.unexpected < CONCURRENCY) {
+      while (next < end && !stalled && ledger.unexpected === 0) {
         await submit(edge.port, payloadOf(next++), ledger);
         await until(() => ledger.undelivered.size <= MOST_UNDELIVERED);
       }

@@ -6,10 +6,10 @@ export const CONCURRENCY = 200;
 
 /** Of each 1,000 requests. A failing Kafka handler makes the consumer fetch again, so it is rare. */
 const FAULT_RATES: [Fault, number][] = [
-  ['client abort', 10],
+  ['client abort', 5],
   ['Express handler error', 10],
   ['Koa handler error', 10],
-  ['connection reset', 10],
+  ['connection reset', 5],
   ['Nest handler error', 2],
 ];
 const FAULT_SLOTS = FAULT_RATES.flatMap(([fault, rate]) => Array<Fault>(rate).fill(fault));
@@ -19,7 +19,8 @@ export function payloadOf(id: number): Payload {
   const random = createHash('sha256').update(String(id)).digest();
   // 337 shares no factor with 1,000, so every slot comes up once in 1,000 requests.
   const fault = FAULT_SLOTS[(id * 337) % 1000];
-  if (id % 10 === 0) return { id, expected: {}, fault };
+  // The tenth shifts, so that every fault also meets requests without a context.
+  if ((id + Math.floor(id / 1000)) % 10 === 0) return { id, expected: {}, fault };
 
   const tenant = random.readUInt32BE() % TENANTS;
   const expected: Expected = {

@@ -28,7 +28,8 @@ export async function startWatched(
   return {
     ...service,
     heap: () =>
-      new Promise((resolve) => {
+      new Promise((resolve, reject) => {
+        setTimeout(reject, 60_000, new Error(`The service ${name} does not answer.`));
         onHeap = resolve;
         service.send({ measure: 'heap' });
       }),
