@@ -1,6 +1,5 @@
 import { MetadataContext } from '@ctx/core';
 import { httpOutbound, type OutboundOptions } from '@ctx/core/adapter';
-import { isIP } from 'node:net';
 import type { Pool } from 'undici';
 import type { Handler } from './filters.js';
 import { endToEnd, foldName } from './hop-by-hop.js';
@@ -17,20 +16,23 @@ export function upstreamHandler(
   destinations: OutboundOptions['destinations'],
 ): Handler {
   const { upstream = '', timeoutMs = 30_000, preserveHost, stripPrefix } = route;
-  const { origin, pathname, hostname } = new URL(upstream);
+  const { origin, pathname, hostname: servername } = new URL(upstream);
   const base = pathname.replace(/\/$/, '');
   const stripped = new RegExp(`^(/[^/]*){${stripPrefix ? prefixOf(route.path ?? '/').length : 0}}`);
-  // undici would take it from a preserved Host, and so let the caller choose the certificate.
-  const servername = isIP(hostname.replace(/[[\]]/g, '')) ? '' : hostname;
   const beginCall = httpOutbound({ destinations });
   let pool: Pool | undefined;
 
   // Not on import: undici installs its own global dispatcher unless Node's, which comes with the
   // first Request, is there already.
   async function openPool(): Promise<Pool> {
-    const { Pool } = await import('undici');
-    const connectTimeout = Math.min(timeoutMs, CONNECT_TIMEOUT_MS);
-    return (pool ??= new Pool(origin, { headersTimeout: timeoutMs, connectTimeout }));
+    const { Pool, buildConnector } = await import('undici');
+    const connector = buildConnector({ timeout: Math.min(timeoutMs, CONNECT_TIMEOUT_MS) });
+    // Left alone, undici checks the certificate against a preserved Host, which the caller chooses.
+    // So each call names one server, and the connector works the TLS name out from the origin.
+    return (pool ??= new Pool(origin, {
+      headersTimeout: timeoutMs,
+      connect: (target, done) => connector({ ...target, servername: undefined }, done),
+    }));
   }
 
   return async function forward(request) {

@@ -7,6 +7,7 @@ import { Agent, createServer, request } from 'node:http';
 import { connect } from 'node:net';
 import { buffer, text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { createServer as createTlsServer } from 'node:tls';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
@@ -200,6 +201,19 @@ it.each([
 ])('below %j with stripPrefix %s forwards %s as %s', async (base, stripPrefix, path, url) => {
   const { arrived } = await setUp({ base, route: { path: '/api', stripPrefix } });
   expect((await arrived({}, { path })).url).toBe(url);
+});
+
+it.each([
+  ['localhost', ['localhost']],
+  ['127.0.0.1', []],
+])("asks %s for its own certificate, not for that of the caller's host", async (name, expected) => {
+  const asked = [];
+  const SNICallback = (name, done) => done(new Error(`No certificate, call ${asked.push(name)}.`));
+  const secure = await listen(createTlsServer({ SNICallback }));
+  onTestFinished(secure.close);
+  const route = { upstream: `https://${name}:${secure.port}`, preserveHost: true };
+  const { status } = await send((await setUp({ route })).port, { headers: { host } });
+  expect([status, asked]).toEqual([502, expected]);
 });
 
 describe('bodies', () => {
