@@ -1,4 +1,6 @@
+import { once } from 'node:events';
 import { readdirSync, readFileSync } from 'node:fs';
+import { createServer } from 'node:net';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { PATIENCE, startDemo } from './demo-process.js';
@@ -81,6 +83,16 @@ describe('the demo', { timeout: 90_000 }, () => {
     expect(await demo.exitCode).toBe(1);
     expect(demo.output()).toContain('The service mailer ended with SIGKILL');
     expect(demo.processes()).toEqual([]);
+  });
+
+  test('says so when KAFKA_BROKERS names no Kafka', async () => {
+    const server = createServer((socket) => socket.destroy()).listen(0, '127.0.0.1');
+    onTestFinished(() => void server.close());
+    await once(server, 'listening');
+    const address = `127.0.0.1:${server.address().port}`;
+    const demo = demoForThisTest([], { KAFKA_BROKERS: address });
+    expect(await demo.exitCode).toBe(1);
+    expect(demo.output()).toContain(`Kafka does not answer at ${address}`);
   });
 
   test.each([['--sevre'], ['--port=http']])('answers %s with its usage', async (argument) => {

@@ -6,6 +6,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import type { Fleet, Service } from '../processes/fleet.js';
 import type { Hop, Report } from '../report.js';
+import { checkCluster } from './cluster.js';
 import { APPROVAL_HEADERS, FIELDS, type Visit } from './story.js';
 
 /** Relative to the bundle in `dist`. */
@@ -18,13 +19,15 @@ export type Shop = Awaited<ReturnType<typeof openShop>>;
 
 /** Starts the three services, and plays their customers, back office and operator. */
 export async function openShop(fleet: Fleet, output: string) {
+  const brokers = await fleet.brokers();
+  if (process.env.KAFKA_BROKERS) await checkCluster(brokers);
   await mkdir(output, { recursive: true });
   const directory = await mkdtemp(join(output, 'run-'));
   const reports: Report[] = [];
   const events = new EventEmitter<{ report: [Report] }>().setMaxListeners(0);
   const shared = {
     METADATA_FIELDS: FIELDS.join(),
-    KAFKA_BROKERS: await fleet.brokers(),
+    KAFKA_BROKERS: brokers,
     // A real cluster still holds the messages of earlier runs.
     ORDERS_TOPIC: `ctx-demo-${randomUUID()}`,
   };
