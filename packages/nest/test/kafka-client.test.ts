@@ -32,6 +32,10 @@ const METHODS = {
 };
 
 for (const [name, method] of Object.entries(METHODS)) {
+  if (!(name in ClientKafka.prototype)) {
+    it(`ClientKafka.${name}`, (test) => test.skip('This version of Nest has no such method.'));
+    continue;
+  }
   describeProducer(kafka, {
     name: `ClientKafka.${name}`,
     async connect(options) {

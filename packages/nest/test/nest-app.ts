@@ -67,6 +67,7 @@ export async function startContext(root) {
 /** A logger that keeps warnings and errors. */
 export function complaints() {
   const lines = [];
-  const keep = (message) => void lines.push(String(message));
+  // Nest 10 warns when a busy machine makes it slow to hash a module.
+  const keep = (message) => /ms to serialize/.test(message) || lines.push(String(message));
   return { lines, log() {}, warn: keep, error: keep };
 }
