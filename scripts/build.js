@@ -5,6 +5,8 @@ import { join } from 'node:path';
 
 const root = join(import.meta.dirname, '..');
 const quiet = process.argv.includes('--quiet');
+// npm's `prepare` step has just installed, and needs no apps.
+const packagesOnly = process.argv.includes('--packages');
 const env = { ...process.env, TURBO_TELEMETRY_DISABLED: '1', TURBO_NO_UPDATE_NOTIFIER: '1' };
 
 /**
@@ -30,8 +32,9 @@ function isInstalled() {
   return existsSync(marker) && statSync(marker).mtimeMs > statSync(lockfile).mtimeMs - 5000;
 }
 
-if (!isInstalled()) {
+if (!packagesOnly && !isInstalled()) {
   console.error('Installing dependencies…');
   run('npm ci --include=dev --ignore-scripts --no-audit --no-fund', false);
 }
-run('npm exec --no -- turbo run build --output-logs=errors-only', quiet);
+const filter = packagesOnly ? ' "--filter=./packages/*"' : '';
+run(`npm exec --no -- turbo run build --output-logs=errors-only${filter}`, quiet);

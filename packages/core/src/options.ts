@@ -1,6 +1,10 @@
 import { ConfigurationError, kindOf, quote } from './errors.js';
 
-/** A misspelt `trust` or `destinations` would silently fall back to the open default. */
+/**
+ * Refuses an unknown option: a misspelt `trust` would silently leave the open default in force.
+ *
+ * @example checkOptionNames(options, ['concurrency'], 'forEachRecord()');
+ */
 export function checkOptionNames(options: object, known: readonly string[], owner: string): void {
   if (kindOf(options) !== 'an Object') {
     throw new ConfigurationError(

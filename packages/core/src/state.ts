@@ -21,7 +21,11 @@ export const state: State = (registry[Symbol.for('@ctx/core')] ??= {
   warned: new Set(),
 });
 
-/** Makes `instanceof type` accept the instances of other copies of this package too. */
+/**
+ * Makes `instanceof type` accept instances from other copies of its package, such as the other build.
+ *
+ * @example class UpstreamError extends Error { static { shareAcrossCopies(this, 'UpstreamError'); } }
+ */
 export function shareAcrossCopies(type: { prototype: object }, name: string): void {
   const brand = Symbol.for(`@ctx/core/${name}`);
   Object.defineProperty(type.prototype, brand, { value: true });

@@ -1,4 +1,4 @@
-const BRAND = Symbol.for('@ctx/gateway/UpstreamError');
+import { shareAcrossCopies } from '@ctx/core/adapter';
 
 /**
  * An upstream gave no answer. The message is for the caller, and `cause` says what happened.
@@ -6,12 +6,8 @@ const BRAND = Symbol.for('@ctx/gateway/UpstreamError');
  * @example const fallback: Filter = { failure: (error) => (error instanceof UpstreamError ? sorry() : undefined) };
  */
 export class UpstreamError extends Error {
-  // The ESM and CJS builds each have their own class, and `instanceof` must hold across them.
   static {
-    Object.defineProperty(this.prototype, BRAND, { value: true });
-    Object.defineProperty(this, Symbol.hasInstance, {
-      value: (value: unknown) => BRAND in Object(value),
-    });
+    shareAcrossCopies(this, 'UpstreamError');
   }
   override readonly name = 'UpstreamError';
   readonly code: 'CTX_UPSTREAM_FAILED' | 'CTX_UPSTREAM_TIMEOUT';

@@ -1,7 +1,6 @@
 import type { messageOutbound } from '@ctx/core/adapter';
 
 export type BeginSend = ReturnType<typeof messageOutbound>;
-type AddContext = NonNullable<ReturnType<BeginSend>>;
 
 interface Sender {
   send(record: never): Promise<unknown>;
@@ -12,8 +11,12 @@ export interface Producer extends Sender {
   transaction?(): Promise<Sender>;
 }
 
+interface Message {
+  headers?: Record<string, unknown>;
+}
+
 interface TopicMessages {
-  messages?: readonly { headers?: Record<string, unknown> }[];
+  messages?: readonly Message[];
 }
 
 export function instrumentProducer(producer: Producer, beginSend: BeginSend): void {
@@ -32,27 +35,25 @@ function instrumentSender(sender: Sender, beginSend: BeginSend): void {
   const send = sender.send.bind(sender) as (record: unknown) => Promise<unknown>;
   const sendBatch = sender.sendBatch.bind(sender) as (batch: unknown) => Promise<unknown>;
 
-  sender.send = (record: TopicMessages | undefined) => {
-    const add = beginSend();
-    return send(add ? withContext(record, add) : record);
-  };
+  sender.send = (record: TopicMessages | undefined) => send(withContext(record, beginSend()));
   sender.sendBatch = (batch: { topicMessages?: TopicMessages[] } | undefined) => {
+    if (!Array.isArray(batch?.topicMessages)) return sendBatch(batch);
     const add = beginSend();
-    if (!add || !Array.isArray(batch?.topicMessages)) return sendBatch(batch);
     const topicMessages = batch.topicMessages.map((record) => withContext(record, add));
     return sendBatch({ ...batch, topicMessages });
   };
 }
 
-/** A copy: the caller may send the same objects again. A malformed record is the client's to refuse. */
-function withContext(
-  record: TopicMessages | undefined,
-  add: AddContext,
-): TopicMessages | undefined {
+/**
+ * A copy, also with nothing to add: the caller may send the same objects again, and Confluent's
+ * client rewrites their headers. A malformed record is the client's to refuse.
+ */
+function withContext(record: TopicMessages | undefined, add: ReturnType<BeginSend>): unknown {
   if (!Array.isArray(record?.messages)) return record;
-  const messages = record.messages.map(
-    (message: { headers?: Record<string, unknown> } | undefined) =>
-      message && { ...message, headers: add(message.headers) },
-  );
-  return { ...record, messages } as TopicMessages;
+  const messages = record.messages.map((message: Message | undefined) => {
+    const copy = message && Object.assign({}, message);
+    if (copy && add) copy.headers = add(copy.headers);
+    return copy;
+  });
+  return { ...record, messages };
 }

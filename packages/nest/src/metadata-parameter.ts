@@ -1,6 +1,6 @@
 import { ConfigurationError, MetadataContext, type MetadataKey } from '@ctx/core';
+import { checkOptionNames } from '@ctx/core/adapter';
 import { createParamDecorator, type PipeTransform, type Type } from '@nestjs/common';
-import { checkNames } from './options.js';
 
 /** A pipe, or `{ all: true }` for the list of all values in place of the first. */
 type Modifier = { all: boolean } | PipeTransform | Type<PipeTransform>;
@@ -39,7 +39,7 @@ function parameter(key: () => MetadataKey, modifiers: Modifier[]): ParameterDeco
   let all = false;
   for (const modifier of modifiers) {
     if (isPipe(modifier)) continue;
-    checkNames(modifier, ['all'], 'a metadata parameter');
+    checkOptionNames(modifier, ['all'], 'a metadata parameter');
     ({ all } = modifier);
   }
   const read: () => unknown = all

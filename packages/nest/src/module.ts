@@ -1,4 +1,5 @@
 import { ConfigurationError } from '@ctx/core';
+import { checkOptionNames } from '@ctx/core/adapter';
 import { Inject, Module, Optional, type DynamicModule, type Provider } from '@nestjs/common';
 import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import { Application, expectApplication } from './application.js';
@@ -6,7 +7,6 @@ import { hookGateways } from './gateways.js';
 import { hookHttpServer } from './http-server.js';
 import { hookOptionalPeers } from './optional-peers.js';
 import {
-  checkNames,
   checkOptions,
   type AnyRequest,
   type MetadataContextAsyncOptions,
@@ -43,7 +43,7 @@ export class MetadataContextModule {
   static forRootAsync<Request = AnyRequest>(
     options: MetadataContextAsyncOptions<Request>,
   ): DynamicModule {
-    checkNames(options, ['imports', 'inject', 'useFactory'], 'forRootAsync()');
+    checkOptionNames(options, ['imports', 'inject', 'useFactory'], 'forRootAsync()');
     const { imports, inject, useFactory } = options;
     if (typeof useFactory !== 'function') {
       throw new ConfigurationError('forRootAsync() needs useFactory, which gives the options.');

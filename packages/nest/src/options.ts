@@ -1,5 +1,6 @@
 import { ConfigurationError } from '@ctx/core';
 import {
+  checkOptionNames,
   httpInbound,
   httpOutbound,
   type HttpInbound,
@@ -43,30 +44,17 @@ export interface CheckedOptions {
   outbound: OutboundOptions;
 }
 
-export function checkNames(options: unknown, known: readonly string[], owner: string): void {
-  if (Object.prototype.toString.call(options) !== '[object Object]') {
-    throw new ConfigurationError(
-      `The options of ${owner} must be an object. Its keys are ${known.join(', ')}.`,
-    );
-  }
-  const unknown = Object.keys(options as object).find((name) => !known.includes(name));
-  if (unknown === undefined) return;
-  throw new ConfigurationError(
-    `${JSON.stringify(unknown)} is not an option of ${owner}. Use ${known.join(', ')}.`,
-  );
-}
-
 const INBOUND = ['trust', 'derive', 'echo'];
 
 /** Checks every option at start-up, also those of a transport that the app does not use yet. */
 export function checkOptions(options: MetadataContextOptions<unknown>): CheckedOptions {
-  checkNames(
+  checkOptionNames(
     options,
     [...INBOUND, 'destinations', 'existing', 'gateways'],
     'MetadataContextModule',
   );
   const { destinations, existing, gateways: overrides = {}, ...inbound } = options;
-  checkNames(overrides, INBOUND, 'gateways');
+  checkOptionNames(overrides, INBOUND, 'gateways');
   const gateways = {
     trust: overrides.trust ?? inbound.trust,
     derive: overrides.derive ?? inbound.derive,

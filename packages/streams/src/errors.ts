@@ -1,15 +1,4 @@
-const BRAND = Symbol.for('@ctx/streams/error');
-
-/** The ESM and CJS builds each have their own classes, and `instanceof` must hold across them. */
-function shareAcrossCopies(type: { prototype: object }, name: string): void {
-  Object.defineProperty(type.prototype, BRAND, { value: name });
-  Object.defineProperty(type, Symbol.hasInstance, {
-    value(this: unknown, value: { [BRAND]?: string } | null | undefined) {
-      if (this === type) return value?.[BRAND] === name;
-      return Function.prototype[Symbol.hasInstance].call(this, value);
-    },
-  });
-}
+import { shareAcrossCopies } from '@ctx/core/adapter';
 
 /**
  * A body is larger than `maxBytes`, or one side of a split fell more than `maxLagBytes` behind.

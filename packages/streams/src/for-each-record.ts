@@ -1,7 +1,7 @@
 import { ConfigurationError, MetadataContext, type MetadataInput } from '@ctx/core';
-import { runInFreshScope } from '@ctx/core/adapter';
+import { checkOptionNames, runInFreshScope } from '@ctx/core/adapter';
 import { RecordFailedError } from './errors.js';
-import { checkLimit, checkOptionNames } from './options.js';
+import { checkLimit } from './options.js';
 
 /** @example const options: ForEachRecordOptions<Row> = { derive: (row) => ({ 'tenant-id': row.tenant }) }; */
 export interface ForEachRecordOptions<Value> {

@@ -1,6 +1,7 @@
+import { checkOptionNames } from '@ctx/core/adapter';
 import { openChunks, type ByteSource } from './chunks.js';
 import { JsonFramer, NONE } from './json-framer.js';
-import { checkLimit, checkOptionNames } from './options.js';
+import { checkLimit } from './options.js';
 
 /** @example const options: JsonRecordsOptions = { maxRecordBytes: 65_536, maxDepth: 16 }; */
 export interface JsonRecordsOptions {

@@ -1,0 +1,96 @@
+import { startBroker } from '@ctx/testkit/broker';
+import type { ConsumerRunConfig, EachMessagePayload, Kafka, ProducerRecord } from 'kafkajs';
+import assert from 'node:assert/strict';
+import { randomUUID } from 'node:crypto';
+import { createRequire } from 'node:module';
+import { cpuTime, serve } from '../contender.js';
+import { fieldsIn, fieldsOf, headersFor } from '../inputs.js';
+import { LIBRARIES } from '../libraries.js';
+
+const BATCH = 1000;
+const [name = ''] = process.argv.slice(2);
+const require = createRequire(import.meta.url);
+const library = await LIBRARIES[name]?.();
+assert(library);
+
+// A tap between the contender and kafkajs. A batch first goes through it and a real broker; for the
+// timing it is shut, as kafkajs's own work would drown the contender's.
+const tap = {
+  open: true,
+  sent: undefined as ProducerRecord | undefined,
+  config: {} as ConsumerRunConfig,
+};
+const { prototype } = require('kafkajs/src/index.js') as typeof Kafka;
+const { producer: newProducer, consumer: newConsumer } = prototype;
+prototype.producer = function (...args) {
+  const real = newProducer.apply(this, args);
+  const { send } = real;
+  real.send = async (record) => ((tap.sent = record), tap.open ? send(record) : []);
+  return real;
+};
+prototype.consumer = function (...args) {
+  const real = newConsumer.apply(this, args);
+  const { run } = real;
+  real.run = (config = {}) => run((tap.config = config));
+  return real;
+};
+
+if (name === 'OpenTelemetry') {
+  const { KafkaJsInstrumentation } = await import('@opentelemetry/instrumentation-kafkajs');
+  new KafkaJsInstrumentation().enable();
+}
+const kafkajs = require('kafkajs') as typeof import('kafkajs');
+const broker = await startBroker();
+const kafka = new kafkajs.Kafka({ brokers: broker.brokers, logLevel: kafkajs.logLevel.NOTHING });
+if (name === 'ctx') (await import('@ctx/kafkajs')).withMetadataContext(kafka);
+
+const topic = randomUUID();
+const producer = kafka.producer();
+const consumer = kafka.consumer({ groupId: topic, maxWaitTimeInMs: 50 });
+const batch = () => ({ topic, messages: Array.from({ length: BATCH }, () => ({ value: 'x' })) });
+
+const payloads: EachMessagePayload[] = [];
+let tenant: string | undefined;
+await producer.connect();
+await library.enter(headersFor(name, 1), () => producer.send(batch()));
+await consumer.subscribe({ topic, fromBeginning: true });
+await new Promise<void>((resolve, reject) => {
+  consumer
+    .run({
+      async eachMessage(payload) {
+        tenant = library.read();
+        if (!tap.open) return;
+        assert.deepEqual(fieldsIn(library.inject()), fieldsOf(1));
+        if (payloads.push(payload) === BATCH) resolve();
+      },
+    })
+    .catch(reject);
+  consumer.on(consumer.events.CRASH, ({ payload }) => reject(payload.error));
+});
+await Promise.all([producer.disconnect(), consumer.disconnect()]);
+await broker.stop();
+tap.open = false;
+
+async function produce(): Promise<void> {
+  const batches = Array.from({ length: 10 }, batch);
+  start = cpuTime();
+  for (const [n, one] of batches.entries()) {
+    await library?.enter(headersFor(name, n), () => producer.send(one));
+  }
+  assert(tap.sent?.messages.at(-1)?.headers);
+}
+
+async function consume(): Promise<void> {
+  start = cpuTime();
+  for (let n = 0; n < 10; n++)
+    for (const payload of payloads) await tap.config.eachMessage?.(payload);
+  assert.equal(tenant, 'tenant-1');
+}
+
+let start = 0;
+let turn = 0;
+// Rounds alternate: produce, consume.
+serve(0, async () => {
+  await (turn++ % 2 ? consume() : produce());
+  return (1000 * (cpuTime() - start)) / (10 * BATCH);
+});

@@ -1,0 +1,10 @@
+/** One kind of work, done by every contender in the same run. */
+export interface Measurement {
+  work: string;
+  unit: string;
+  better: 'lower' | 'higher';
+  /** By contender, one sample a round. Ours is named `ctx`. */
+  samples: Record<string, number[]>;
+  /** Contenders that could not run, with the reason. */
+  absent?: Record<string, string>;
+}
