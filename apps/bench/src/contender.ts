@@ -15,7 +15,7 @@ export async function startContender(
   flags: string[] = [],
 ): Promise<ContenderProcess> {
   const child = fork(script, args, {
-    execArgv: ['--import', 'tsx', ...flags],
+    execArgv: ['--import', 'tsx/esm', ...flags],
     env: { ...process.env, NODE_ENV: 'production', KAFKAJS_NO_PARTITIONER_WARNING: '1' },
   });
   const exited = once(child, 'exit');

@@ -71,14 +71,28 @@ export function httpInbound<Request>(options: InboundOptions<Request> = {}): Htt
   const removeUntrusted = untrustedRemover(trust);
   const echoed = lowerCase(parseFieldNames(echo, 'The option echo'));
 
-  function admit(request: Request, raw: InboundRequest, scopes: readonly Scope[], isNew: boolean) {
-    const removed = removeUntrusted(request, raw);
-    for (const scope of scopes) {
+  function enter<Result>(
+    request: Request,
+    raw: InboundRequest,
+    scope: Scope,
+    isNew: boolean,
+    next: (error?: Error) => Result,
+  ): Result {
+    const root = scope.root ?? scope;
+    try {
+      const removed = removeUntrusted(request, raw);
       if (isNew) {
         scope.metadata = MetadataContext.of(readFields(plainHeaders(raw.headers), HTTP, refuse));
-      } else if (removed?.size) distrust(scope, removed);
+      } else if (removed?.size) {
+        for (const each of new Set([root, scope])) distrust(each, removed);
+      }
+      if (derive) mergeDerived(new Set([root, scope]), synchronous(derive(request), 'derive'));
+    } catch (cause) {
+      root.metadata = scope.metadata = EMPTY;
+      root.vouched = NO_FIELDS;
+      return next(toError(cause));
     }
-    if (derive) mergeDerived(scopes, synchronous(derive(request), 'derive'));
+    return next();
   }
 
   return {
@@ -91,16 +105,7 @@ export function httpInbound<Request>(options: InboundOptions<Request> = {}): Htt
           echoHeaders(echoed, innermostScope(root).metadata ?? EMPTY),
         );
       }
-      return state.storage.run(scope, () => {
-        try {
-          admit(request, raw, scope === root ? [root] : [root, scope], !known);
-        } catch (cause) {
-          root.metadata = scope.metadata = EMPTY;
-          root.vouched = NO_FIELDS;
-          return next(toError(cause));
-        }
-        return next();
-      });
+      return state.storage.run(scope, () => enter(request, raw, scope, !known, next));
     },
     echoHeaders: () => echoHeaders(echoed, MetadataContext.current()),
   };
@@ -119,7 +124,7 @@ function distrust(scope: Scope, fields: ReadonlySet<string>): void {
   });
 }
 
-function mergeDerived(scopes: readonly Scope[], derived: MetadataInput): void {
+function mergeDerived(scopes: Iterable<Scope>, derived: MetadataInput): void {
   if (derived == null) return;
   if (kindOf(derived) !== 'an Object') {
     throw new ConfigurationError(

@@ -2,6 +2,7 @@ import { positionOf, textOf, valuesOf, type Fields, type Layout } from './fields
 import { describeLimit, longestHeader, sizeOf, type Limits } from './limits.js';
 import { report } from './problems.js';
 import { settings } from './settings.js';
+import { joinShortAscii } from './short-ascii.js';
 import { UNSENDABLE } from './values.js';
 
 /** How one transport turns what its headers hold into text. */
@@ -45,11 +46,15 @@ export function readFields(
     const header = texts[position];
     texts[position] = '';
     if (header === undefined) continue;
-    if (lengthOf(header) > longestHeader(limits)) {
+    const length = lengthOf(header);
+    if (length > longestHeader(limits)) {
       overLimit(name, pastLimit(name, 'contextBytes', limits));
       continue;
     }
-    const joined = joinHeaders(header, transport, name);
+    const joined =
+      typeof header === 'string'
+        ? header
+        : (joinShortAscii(header, length) ?? joinHeaders(header, transport, name));
     const ready = isReady(joined, limits);
     const text = ready ? joined : readValues(joined, transport, name, limits);
     const size = ready ? name.length + joined.length : sizeOf(name, text ?? '');
@@ -89,17 +94,15 @@ export function isHeader(header: unknown): header is string | Uint8Array {
 function lengthOf(header: unknown): number {
   if (!Array.isArray(header)) return isHeader(header) ? header.length : 0;
   let length = header.length - 1;
-  for (const one of header) length += lengthOf(one);
+  for (const one of header) if (isHeader(one)) length += one.length;
   return length;
 }
 
 function joinHeaders(header: unknown, transport: Transport, field: string): string {
-  if (typeof header === 'string') return header;
-  if (!Array.isArray(header))
-    return isHeader(header) ? transport.readBytes(header as Uint8Array, field) : '';
-  let joined = '';
-  for (const one of header) joined += (joined && ',') + joinHeaders(one, transport, field);
-  return joined;
+  const parts = (Array.isArray(header) ? header : [header]).filter(isHeader);
+  return parts
+    .map((one) => (typeof one === 'string' ? one : transport.readBytes(one, field)))
+    .join();
 }
 
 /** True for what most headers are: already the text that `readValues` would make of them. */

@@ -13,7 +13,8 @@ export function metadataContext(options?: InboundOptions<Context>): Middleware {
   return function metadataContext(ctx, next) {
     // Koa reports errors and pipes a body only after the middleware, outside our scope.
     const { onerror } = ctx;
-    ctx.onerror = (error) => runInRequestScope(ctx.req, () => onerror.call(ctx, error));
+    ctx.onerror = (error) =>
+      error ? runInRequestScope(ctx.req, () => onerror.call(ctx, error)) : onerror.call(ctx, error);
     ctx.res.on('pipe', (body) => readInScope(ctx, body));
     return inbound.handle(ctx, ctx.req, ctx.res, (error) =>
       error ? Promise.reject(error) : next(),
@@ -21,11 +22,19 @@ export function metadataContext(options?: InboundOptions<Context>): Middleware {
   };
 }
 
+const starting = new WeakSet<object>();
+
+/** A stream goes on in the context of its first reads, so those are enough. */
 function readInScope(ctx: Context, body: Partial<Readable>): void {
   const read = body._read;
   // A handler that pipes by itself does so in a scope of its own choosing.
-  if (!read || ctx.respond === false) return;
+  if (!read || ctx.respond === false || starting.has(body)) return;
+  starting.add(body);
   body._read = (size) => runInRequestScope(ctx.req, () => read.call(body, size));
+  setImmediate(() => {
+    body._read = read;
+    starting.delete(body);
+  });
 }
 
 /**

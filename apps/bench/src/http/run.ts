@@ -13,15 +13,15 @@ const APPS = [
   {
     app: 'express',
     work: 'Express',
-    requests: 1000,
+    requests: 250,
     peers: [...BASELINES, 'express-http-context', ...BINDING],
   },
-  { app: 'koa', work: 'Koa', requests: 2000, peers: [...BASELINES, ...BINDING] },
-  { app: 'nest', work: 'Nest', requests: 1000, peers: ['no middleware', 'nestjs-cls'] },
+  { app: 'koa', work: 'Koa', requests: 500, peers: [...BASELINES, ...BINDING] },
+  { app: 'nest', work: 'Nest', requests: 250, peers: ['no middleware', 'nestjs-cls'] },
   {
     app: 'axios',
     work: 'Express calling on with axios',
-    requests: 400,
+    requests: 100,
     peers: ['hpropagate', 'OpenTelemetry'],
   },
 ];
@@ -59,7 +59,7 @@ export default async function run(only?: string): Promise<Measurement[]> {
     const samples = await interleave(
       ['ctx', ...peers],
       (name) => enter(app, name, requests, downstream.url),
-      { launches: 3, warmUps: 10, rounds: 12 },
+      { launches: 3, warmUps: 30, rounds: 40 },
     );
     measurements.push({ work: `${work}, CPU per request`, unit: 'µs', better: 'lower', samples });
   }

@@ -49,7 +49,7 @@ const APPS: Record<string, () => Promise<Server>> = {
     const imports = (contender.nest ? [await contender.nest()] : []) as never[];
     @Module({ imports, controllers: [TenantController] })
     class AppModule {}
-    const nest = await NestFactory.create(AppModule, { logger: false });
+    const nest = await NestFactory.create(AppModule, { logger: ['error'] });
     return (await nest.init()).getHttpServer() as Server;
   },
 

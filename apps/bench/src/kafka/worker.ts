@@ -5,12 +5,16 @@ import { randomUUID } from 'node:crypto';
 import { createRequire } from 'node:module';
 import { cpuTime, serve } from '../contender.js';
 import { fieldsIn, fieldsOf, headersFor } from '../inputs.js';
-import { LIBRARIES } from '../libraries.js';
+import { LIBRARIES, type Library } from '../libraries.js';
 
 const BATCH = 1000;
+const BATCHES = 40;
 const [name = ''] = process.argv.slice(2);
 const require = createRequire(import.meta.url);
-const library = await LIBRARIES[name]?.();
+// The same loops around kafkajs alone. Their time is taken off the others'.
+const isPlain = name === 'plain';
+const PLAIN: Library = { enter: (_headers, fn) => fn(), read: () => undefined, inject: () => ({}) };
+const library = isPlain ? PLAIN : await LIBRARIES[name]?.();
 assert(library);
 
 // A tap between the contender and kafkajs. A batch first goes through it and a real broker; for the
@@ -60,7 +64,7 @@ await new Promise<void>((resolve, reject) => {
       async eachMessage(payload) {
         tenant = library.read();
         if (!tap.open) return;
-        assert.deepEqual(fieldsIn(library.inject()), fieldsOf(1));
+        if (!isPlain) assert.deepEqual(fieldsIn(library.inject()), fieldsOf(1));
         if (payloads.push(payload) === BATCH) resolve();
       },
     })
@@ -72,19 +76,19 @@ await broker.stop();
 tap.open = false;
 
 async function produce(): Promise<void> {
-  const batches = Array.from({ length: 10 }, batch);
+  const batches = Array.from({ length: BATCHES }, batch);
   start = cpuTime();
   for (const [n, one] of batches.entries()) {
     await library?.enter(headersFor(name, n), () => producer.send(one));
   }
-  assert(tap.sent?.messages.at(-1)?.headers);
+  assert(isPlain || tap.sent?.messages.at(-1)?.headers);
 }
 
 async function consume(): Promise<void> {
   start = cpuTime();
-  for (let n = 0; n < 10; n++)
+  for (let n = 0; n < BATCHES; n++)
     for (const payload of payloads) await tap.config.eachMessage?.(payload);
-  assert.equal(tenant, 'tenant-1');
+  assert(isPlain || tenant === 'tenant-1');
 }
 
 let start = 0;
@@ -92,5 +96,5 @@ let turn = 0;
 // Rounds alternate: produce, consume.
 serve(0, async () => {
   await (turn++ % 2 ? consume() : produce());
-  return (1000 * (cpuTime() - start)) / (10 * BATCH);
+  return (1000 * (cpuTime() - start)) / (BATCHES * BATCH);
 });

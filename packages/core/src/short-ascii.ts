@@ -1,0 +1,32 @@
+const SHORT = 48;
+const COMMA = 0x2c;
+
+/**
+ * The comma-joined text of a Buffer or of several, if it is short ASCII. Copying a few bytes by hand
+ * is quicker than a call into Node's decoder for each.
+ *
+ * @param length Of the result.
+ */
+export function joinShortAscii(header: unknown, length: number): string | undefined {
+  if (length < 1 || length > SHORT) return undefined;
+  const codes = new Array<number>(length);
+  let end: number;
+  if (Array.isArray(header)) {
+    end = copyAscii(header[0], codes, 0);
+    for (let n = 1; n < header.length && end >= 0; n++) {
+      codes[end] = COMMA;
+      end = copyAscii(header[n], codes, end + 1);
+    }
+  } else end = copyAscii(header, codes, 0);
+  return end === length ? String.fromCharCode.apply(null, codes) : undefined;
+}
+
+/** Gives the position after the copy, or -1 for anything but ASCII bytes. */
+function copyAscii(source: unknown, codes: number[], start: number): number {
+  if (!ArrayBuffer.isView(source)) return -1;
+  const bytes = source as Uint8Array;
+  const { length } = bytes;
+  let bits = 0;
+  for (let at = 0; at < length; at++) bits |= codes[start + at] = bytes[at] as number;
+  return bits < 0x80 ? start + length : -1;
+}
