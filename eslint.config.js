@@ -25,6 +25,7 @@ export default defineConfig(
       ],
     },
   },
+  { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   {
     files: ['{packages,apps}/*/src/**/*.ts'],
     languageOptions: { parserOptions: { project: './tsconfig.json' } },

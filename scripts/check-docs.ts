@@ -37,8 +37,8 @@ for (const page of listing.trim().split('\n')) {
       if (read(from) !== code)
         faults.push(`${page}:${line} differs from ${from}. Run: npm run docs -- --write`);
     } else if (language === 'ts') {
-      const file = `${page.replaceAll('/', '-')}-line-${line}.mts`;
-      writeFileSync(join(folder, file), code);
+      const file = `${page.replaceAll('/', '-')}-line-${line}.ts`;
+      writeFileSync(join(folder, file), `${code}export {};\n`);
       if (code.includes('declare module')) programs.push([file]);
       else programs[0]?.push(file);
     } else if (/^(js|javascript|typescript)$/.test(language ?? '')) {

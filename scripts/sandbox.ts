@@ -54,7 +54,7 @@ export async function runTests(
   const args = [vitest, 'run', '--reporter=dot', '--reporter=json', `--outputFile.json=${report}`];
   const outcome = await attempt(node, [...args, ...filters], {
     cwd: folder,
-    env: { CTX_BROKER_CACHE: join(ROOT, '.cache') },
+    env: { CTX_BROKER_CACHE: join(ROOT, '.cache'), NODE_COMPILE_CACHE: join(ROOT, '.cache/v8') },
   });
   if (!existsSync(report)) throw new Error(outcome.output);
   const results = JSON.parse(readFileSync(report, 'utf8')) as TestRun;

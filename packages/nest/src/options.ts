@@ -1,4 +1,3 @@
-import { ConfigurationError } from '@ctx/core';
 import {
   checkOptionNames,
   httpInbound,
