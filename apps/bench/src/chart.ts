@@ -17,10 +17,7 @@ export function chart({ byNode }: Results): string {
   nodes[0]?.[1].forEach(({ work, unit, figures }, index) => {
     const names = Object.keys(figures);
     if (/B$/.test(unit) || names.length < 2) return;
-    const costOf = (name: string) =>
-      nodes
-        .map(([, all]) => all[index]?.figures[name])
-        .map((one) => (typeof one === 'object' ? one.cost : 0));
+    const costOf = (name: string) => nodes.map(([, all]) => all[index]?.figures[name]?.cost ?? 0);
     const highest = Math.max(...names.flatMap(costOf));
     parts.push(text(12, (y += ROW + 10), work, bold));
     for (const name of names) {
@@ -29,7 +26,7 @@ export function chart({ byNode }: Results): string {
         const [x, width] = [LABEL + column * PANEL, Math.round((cost / highest) * BAR)];
         const fill = name.startsWith('ctx') ? '#0b7a63' : '#aab4c0';
         parts.push(`<rect x="${x}" y="${y - 10}" width="${width}" height="12" fill="${fill}"/>`);
-        parts.push(text(x + width + 5, y, cost ? `${cost.toFixed(2)}×` : 'cannot run'));
+        parts.push(text(x + width + 5, y, `${cost.toFixed(2)}×`));
       });
     }
   });

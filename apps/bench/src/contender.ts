@@ -15,7 +15,8 @@ export async function startContender(
   flags: string[] = [],
 ): Promise<ContenderProcess> {
   const child = fork(script, args, {
-    execArgv: ['--import', 'tsx/esm', ...flags],
+    // Only the ESM hook: the other would give a CommonJS peer a second copy of Nest.
+    execArgv: ['--import', 'tsx/esm', '--no-warnings', ...flags],
     env: { ...process.env, NODE_ENV: 'production', KAFKAJS_NO_PARTITIONER_WARNING: '1' },
   });
   const exited = once(child, 'exit');

@@ -5,6 +5,4 @@ export interface Measurement {
   better: 'lower' | 'higher';
   /** By contender, one sample a round. Ours is named `ctx`. */
   samples: Record<string, number[]>;
-  /** Contenders that could not run, with the reason. */
-  absent?: Record<string, string>;
 }

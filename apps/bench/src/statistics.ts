@@ -8,11 +8,11 @@ export interface Figure {
   cost: number;
 }
 
-/** A measurement on one Node version. A contender that could not run has the reason instead. */
+/** A measurement on one Node version. */
 export interface Summary {
   work: string;
   unit: string;
-  figures: Record<string, Figure | string>;
+  figures: Record<string, Figure>;
 }
 
 export interface Results {
@@ -27,7 +27,7 @@ function quantile(samples: readonly number[], share: number): number {
   return Number((below + (above - below) * (at % 1)).toPrecision(4));
 }
 
-export function summarise({ work, unit, better, samples, absent }: Measurement): Summary {
+export function summarise({ work, unit, better, samples }: Measurement): Summary {
   const figures = Object.entries(samples).map(([name, own]): [string, Figure] => {
     const ratios = own.map((sample, round) => sample / (samples.ctx?.[round] ?? NaN));
     const cost = quantile(better === 'lower' ? ratios : ratios.map((ratio) => 1 / ratio), 0.5);
@@ -36,5 +36,5 @@ export function summarise({ work, unit, better, samples, absent }: Measurement):
       { median: quantile(own, 0.5), spread: [quantile(own, 0.25), quantile(own, 0.75)], cost },
     ];
   });
-  return { work, unit, figures: { ...Object.fromEntries(figures), ...absent } };
+  return { work, unit, figures: Object.fromEntries(figures) };
 }

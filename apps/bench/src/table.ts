@@ -6,10 +6,10 @@ const number = (value: number) =>
     value < 100 ? { maximumFractionDigits: 1 } : { maximumSignificantDigits: 3 },
   );
 
-function cells(figure: Figure | string | undefined, ours: Figure | string | undefined): string[] {
-  if (typeof figure !== 'object') return [`cannot run: ${figure ?? 'not measured'}`, ''];
+function cells(figure: Figure | undefined, ours: Figure | undefined): string[] {
+  if (!figure || !ours) return ['', ''];
   // A ratio to next to nothing says nothing.
-  const comparable = typeof ours === 'object' && figure !== ours && ours.median >= 1;
+  const comparable = figure !== ours && ours.median >= 1;
   return [
     `${number(figure.median)} (${figure.spread.map(number).join('–')})`,
     comparable ? `${figure.cost.toFixed(2)}×` : '',

@@ -57,12 +57,15 @@ function instrument<T extends Axios>(instance: T, setup: Setup): T {
 
   request.forEach = (visit) => {
     const context = MetadataContext.current();
-    if (context.isEffectivelyEmpty()) return eachRequest(visit);
-    // axios runs the list forwards or backwards, by a setting: stand at both ends, act at the later.
+    // axios runs the list forwards or backwards, by a setting, so we stand at both ends.
     let turns = 0;
     const interceptor: Interceptor = {
-      fulfilled: (config: InternalAxiosRequestConfig) =>
-        turns++ === 0 ? config : addContext(config, context, setup.beginCall, instance),
+      fulfilled(config: InternalAxiosRequestConfig) {
+        // Older versions skip the response's clean-up for a call that fails before it is sent.
+        if (turns++ === 0) return removeContext({ config }).config;
+        if (context.isEffectivelyEmpty()) return config;
+        return addContext(config, context, setup.beginCall, instance);
+      },
       synchronous: true,
     };
     visit(interceptor);

@@ -73,11 +73,13 @@ function makeDictionary(emitter: { _events?: unknown }): void {
 
 /** A pipelined response waits for the socket, and the response before it flushes its writes. */
 function callBackIn(scope: Scope, response: unknown): void {
-  const writable = response as { write(...args: unknown[]): unknown };
-  const { write } = writable;
+  const writable = response as Record<'write' | 'end', (...args: unknown[]) => unknown>;
   const bound = (arg: unknown) =>
     typeof arg === 'function' ? (error: unknown) => storage.run(scope, () => arg(error)) : arg;
-  writable.write = (...args) => write.apply(writable, args.map(bound));
+  for (const name of ['write', 'end'] as const) {
+    const method = writable[name];
+    writable[name] = (...args) => method.apply(writable, args.map(bound));
+  }
 }
 
 /** The current scope if it belongs to the request of `root`, such as a `run` in its handler. */
