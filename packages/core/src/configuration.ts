@@ -3,7 +3,7 @@ import { parseDestinations, type DestinationCheck, type Destinations } from './d
 import { ConfigurationError, KeyConfigurationMissingError, kindOf, quote } from './errors.js';
 import { parseFieldNames } from './field-names.js';
 import { parseLimits, type Limits } from './limits.js';
-import { checkFunction, checkOptionNames, unquote } from './options.js';
+import { checkFunction, checkOptionNames, readVariable, unquote } from './options.js';
 import type { Problem } from './problems.js';
 import { state } from './state.js';
 
@@ -73,7 +73,7 @@ export function configured<T>(read: (layer: ConfigurationLayer) => T | undefined
 }
 
 export function keyFromConfiguration(name: string): string {
-  const value: unknown = configured((layer) => layer.properties.get(name)) ?? process.env[name];
+  const value: unknown = configured((layer) => layer.properties.get(name)) ?? readVariable(name);
   const key = typeof value === 'string' ? unquote(value) : '';
   if (key !== '') return key;
   throw new KeyConfigurationMissingError(

@@ -35,6 +35,11 @@ export function synchronous<T>(result: T, option: string): T {
   );
 }
 
+/** Node's `--env-file` keeps a byte-order mark as part of the first variable's name. */
+export function readVariable(name: string): string | undefined {
+  return process.env[name] ?? process.env[`\ufeff${name}`];
+}
+
 /** Takes off what `docker --env-file` and editors leave around a variable's value. */
 export function unquote(text: string): string {
   const trimmed = text.trim();

@@ -3,7 +3,7 @@ import { parseDestinations, type DestinationCheck } from './destinations.js';
 import { parseFieldNames } from './field-names.js';
 import { layoutOf, type Layout } from './fields.js';
 import { DEFAULT_LIMITS, type Limits } from './limits.js';
-import { listEntries } from './options.js';
+import { listEntries, readVariable } from './options.js';
 import { state } from './state.js';
 
 /** The configuration in force: `configure()` over the environment over the defaults. */
@@ -27,7 +27,7 @@ export function settings(): Settings {
 }
 
 export function freshSettings(): Settings {
-  const variable = process.env.METADATA_FIELDS;
+  const variable = readVariable('METADATA_FIELDS');
   const { layers } = state;
   if (cached?.layers === layers && cached.variable === variable) return cached;
 
@@ -50,7 +50,7 @@ export function configuredDestinations(): DestinationCheck | undefined {
   const check = configured((layer) => layer.destinations);
   if (check) return check;
   const source = 'METADATA_DESTINATIONS';
-  const variable = process.env[source] ?? '';
+  const variable = readVariable(source) ?? '';
   if (listed?.variable !== variable) {
     const entries = listEntries(variable, source);
     listed = { variable, check: entries.length ? parseDestinations(entries, source) : undefined };

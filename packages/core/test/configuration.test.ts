@@ -12,6 +12,7 @@ import {
   messageOutbound,
 } from '@ctx/core/adapter';
 import { withConfiguration } from '@ctx/testkit';
+import { parseEnv } from 'node:util';
 import { describe, expect, it, vi } from 'vitest';
 
 const fields = () => [...MetadataContext.metadataFields()];
@@ -48,6 +49,12 @@ describe('METADATA_FIELDS', () => {
       expect(create).toThrow(entry);
     }
     expect(MetadataContext.current().firstValue('a')).toBeUndefined();
+  });
+
+  it('counts as the first line of a .env file with a byte-order mark', () => {
+    const [[name, value]] = Object.entries(parseEnv('\ufeffMETADATA_FIELDS=tenant-id\r\n'));
+    vi.stubEnv('METADATA_FIELDS', undefined).stubEnv(name, value);
+    expect(fields()).toEqual(['tenant-id']);
   });
 
   it('counts when it is loaded after an adapter was created and used', () => {

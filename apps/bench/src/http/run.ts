@@ -59,7 +59,8 @@ export default async function run(only?: string): Promise<Measurement[]> {
     const samples = await interleave(
       ['ctx', ...peers],
       (name) => enter(app, name, requests, downstream.url),
-      { launches: 3, warmUps: 30, rounds: 40 },
+      // Koa is so light that the JIT's luck in a process outweighs the differences.
+      { launches: app === 'koa' ? 6 : 3, warmUps: 30, rounds: 30 },
     );
     measurements.push({ work: `${work}, CPU per request`, unit: 'µs', better: 'lower', samples });
   }

@@ -9,7 +9,7 @@ import { LIBRARIES, type Library } from '../libraries.js';
 
 const BATCH = 1000;
 const BATCHES = 40;
-const [name = ''] = process.argv.slice(2);
+const [side, name = ''] = process.argv.slice(2);
 const require = createRequire(import.meta.url);
 // The same loops around kafkajs alone. Their time is taken off the others'.
 const isPlain = name === 'plain';
@@ -92,9 +92,7 @@ async function consume(): Promise<void> {
 }
 
 let start = 0;
-let turn = 0;
-// Rounds alternate: produce, consume.
 serve(0, async () => {
-  await (turn++ % 2 ? consume() : produce());
+  await (side === 'consume' ? consume() : produce());
   return (1000 * (cpuTime() - start)) / (BATCHES * BATCH);
 });

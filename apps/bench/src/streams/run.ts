@@ -35,7 +35,7 @@ export default async function run(): Promise<Measurement[]> {
       (name) => enter('memory-worker.ts', [contenders[name] ?? ''], ['--expose-gc']),
       { launches: 1, warmUps: 0, rounds: 1 },
     );
-    const title = `1 GiB through ${work}, peak growth of heap and buffers`;
+    const title = `Memory growth, 1 GiB through ${work}`;
     measurements.push({ work: title, unit: 'MB', better: 'lower', samples });
   }
   return measurements;
