@@ -24,7 +24,7 @@ const MUTATIONS = [
   },
   {
     name: 'request and response are not bound',
-    file: 'request-scope.ts',
+    file: 'request-events.ts',
     from: "if (typeof emit !== 'function') return;",
     to: 'return;',
     suites: SERVERS,

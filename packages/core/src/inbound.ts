@@ -64,6 +64,11 @@ const refuse: OverLimit = (_field, message) => {
  * app.use((req, res, next) => inbound.handle(req, req, res, next));
  */
 export function httpInbound<Request>(options: InboundOptions<Request> = {}): HttpInbound<Request> {
+  if ('headers' in Object(options)) {
+    throw new ConfigurationError(
+      'The adapter got a request in place of its options. Call it: app.use(metadataContext()).',
+    );
+  }
   checkOptionNames(options, ['trust', 'derive', 'echo'], 'a server adapter');
   const { trust = true, derive, echo = [] } = options;
   checkFunction(derive, 'derive');

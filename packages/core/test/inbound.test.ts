@@ -69,3 +69,7 @@ it('trusts no header when the trust function throws', async () => {
   const { text } = await send(port, { headers: { 'tenant-id': 'forged', other: 'kept' } });
   expect([text.includes('forged'), text.includes('kept')]).toEqual([false, true]);
 });
+
+it('says to call the factory when it is mounted in place of its middleware', () => {
+  expect(() => httpInbound({ headers: {} })).toThrow('app.use(metadataContext())');
+});
