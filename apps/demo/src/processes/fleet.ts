@@ -65,7 +65,9 @@ export class Fleet {
     child.once('close', (code, signal) => {
       clearTimeout(deadline);
       this.#children.delete(child);
-      if (!this.#dismissed.has(child)) fail(`ended with ${signal ?? `exit code ${code}`}`);
+      // Ctrl-C ends a service that is still loading, and we may hear of that before the signal.
+      if (signal === 'SIGINT') process.emit(signal, signal);
+      else if (!this.#dismissed.has(child)) fail(`ended with ${signal ?? `exit code ${code}`}`);
     });
 
     return new Promise((resolve) => {
