@@ -10,28 +10,28 @@ const CLIENTS = ['axios', 'fetch'].map((name) => `packages/${name}/test/conforma
 const MUTATIONS = [
   {
     name: 'all requests share one scope',
-    file: 'request-scope.ts',
+    file: 'server/request-scope.ts',
     from: 'const scope = newScope(EMPTY);',
     to: 'const scope = (globalThis.onlyScope ??= newScope(EMPTY));',
     suites: SERVERS,
   },
   {
     name: 'all messages share one scope',
-    file: 'metadata-context.ts',
+    file: 'context/metadata-context.ts',
     from: 'storage.run(newScope(toContext(input)), fn',
     to: 'storage.run(currentScope() ?? newScope(toContext(input)), fn',
     suites: ['packages/kafkajs/test/consumer'],
   },
   {
     name: 'request and response are not bound',
-    file: 'request-events.ts',
+    file: 'server/request-events.ts',
     from: "if (typeof emit !== 'function') return;",
     to: 'return;',
     suites: SERVERS,
   },
   {
     name: 'redirects are not checked',
-    file: 'outbound.ts',
+    file: 'client/outbound.ts',
     from: 'if (sending) return headers;',
     to: 'return headers;',
     suites: CLIENTS,

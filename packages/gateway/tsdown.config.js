@@ -3,5 +3,5 @@ import library from '../../tsdown.config.js';
 
 export default defineConfig([
   library,
-  { ...library, entry: ['src/cli.ts'], format: 'esm', dts: false },
+  { ...library, entry: ['src/command/cli.ts'], format: 'esm', dts: false },
 ]);

@@ -1,9 +1,13 @@
-export { extract, inject } from './http-headers.js';
-export { httpInbound, type HttpInbound, type InboundOptions } from './inbound.js';
-export { extractMessage, messageOutbound, type MessageOutboundOptions } from './message-headers.js';
-export { runInFreshScope } from './metadata-context.js';
-export { checkOptionNames } from './options.js';
-export { httpOutbound, type OutboundCall, type OutboundOptions } from './outbound.js';
-export { fetchWithContext } from './redirects.js';
-export { runInRequestScope } from './request-scope.js';
-export { shareAcrossCopies } from './state.js';
+export { extract, inject } from './wire/http-headers.js';
+export { httpInbound, type HttpInbound, type InboundOptions } from './server/inbound.js';
+export {
+  extractMessage,
+  messageOutbound,
+  type MessageOutboundOptions,
+} from './wire/message-headers.js';
+export { runInFreshScope } from './context/metadata-context.js';
+export { checkOptionNames } from './base/option-checks.js';
+export { httpOutbound, type OutboundCall, type OutboundOptions } from './client/outbound.js';
+export { fetchWithContext } from './client/fetch-redirects.js';
+export { runInRequestScope } from './server/request-scope.js';
+export { shareAcrossCopies } from './base/across-copies.js';

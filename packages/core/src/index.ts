@@ -1,6 +1,6 @@
-export { bindAsyncIterable, bindEmitter } from './bind.js';
-export type { Closeable } from './closeable.js';
-export { configure, type Configuration } from './configuration.js';
+export { bindAsyncIterable, bindEmitter } from './context/bind.js';
+export type { Closeable } from './base/closeable.js';
+export { configure, type Configuration, type Problem } from './config/configure.js';
 export {
   ConfigurationError,
   ContextElementError,
@@ -8,14 +8,13 @@ export {
   KeyConfigurationMissingError,
   NoScopeError,
   RequestRejectedError,
-} from './errors.js';
-export { MergeStrategy } from './merge.js';
+} from './base/errors.js';
+export { MergeStrategy } from './fields/merge.js';
 export {
   MetadataContext,
   type DetachedMetadataContext,
   type MetadataInput,
   type MetadataKey,
   type MetadataKeys,
-} from './metadata-context.js';
-export type { Problem } from './problems.js';
-export { PropagatedContext } from './propagated-context.js';
+} from './context/metadata-context.js';
+export { PropagatedContext } from './context/propagated-context.js';

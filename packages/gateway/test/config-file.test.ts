@@ -1,6 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { expect, it, vi } from 'vitest';
-import { readConfig } from '../src/config-file.js';
+import { readConfig } from '../src/command/config-file.js';
 
 const EXAMPLE = readFileSync(new URL('../example/gateway.yaml', import.meta.url), 'utf8');
 const ROUTES = 'routes:\n  - upstream: http://a\n';

@@ -1,6 +1,6 @@
-export { Metadata, MetadataFromEnvironment } from './metadata-parameter.js';
-export { MetadataScope } from './metadata-scope.js';
-export { MetadataContextModule } from './module.js';
-export type { MetadataContextAsyncOptions, MetadataContextOptions } from './options.js';
-export { restoreContext } from './restore-context.js';
-export { MetadataContextService } from './service.js';
+export { Metadata, MetadataFromEnvironment } from './decorators/metadata-parameter.js';
+export { MetadataScope } from './decorators/metadata-scope.js';
+export { MetadataContextModule } from './module/module.js';
+export type { MetadataContextAsyncOptions, MetadataContextOptions } from './module/options.js';
+export { restoreContext } from './http-server/restore-context.js';
+export { MetadataContextService } from './module/service.js';

@@ -1,11 +1,18 @@
-export { startBroker, type Broker } from './broker.js';
-export { describeConsumer, type ConsumerAdapter } from './consumer-suite.js';
-export { FIELDS, seen, sharedQueue, useFields, withConfiguration } from './context.js';
-export { listen, send, sendHttp2, type Reply, type Send, type TestRequest } from './http.js';
-export { describeInbound } from './inbound-suite.js';
-export type { Exchange, InboundAdapter, TestApp } from './inbound-app.js';
-export { uniqueName, useKafka, type TestKafka, type TestMessage } from './kafka.js';
-export { describeOutbound, type OutboundAdapter } from './outbound-suite.js';
-export { describeProducer, type ProducerAdapter } from './producer-suite.js';
-export { startRecorder, type Recorder } from './recorder.js';
-export { TEXTS } from './texts.js';
+export { startBroker, type Broker } from './fixtures/broker.js';
+export { describeConsumer, type ConsumerAdapter } from './suites/consumer.js';
+export { FIELDS, seen, sharedQueue, useFields, withConfiguration } from './fixtures/context.js';
+export {
+  listen,
+  send,
+  sendHttp2,
+  type Reply,
+  type Send,
+  type TestRequest,
+} from './fixtures/http.js';
+export { describeInbound } from './suites/inbound/suite.js';
+export type { Exchange, InboundAdapter, TestApp } from './suites/inbound/app.js';
+export { uniqueName, useKafka, type TestKafka, type TestMessage } from './fixtures/kafka.js';
+export { describeOutbound, type OutboundAdapter } from './suites/outbound.js';
+export { describeProducer, type ProducerAdapter } from './suites/producer.js';
+export { startRecorder, type Recorder } from './fixtures/recorder.js';
+export { TEXTS } from './fixtures/texts.js';

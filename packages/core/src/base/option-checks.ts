@@ -1,0 +1,37 @@
+import { kindOf, quote } from './describe.js';
+import { ConfigurationError } from './errors.js';
+
+/**
+ * Refuses an unknown option: a misspelt `trust` would silently leave the open default in force.
+ *
+ * @example checkOptionNames(options, ['concurrency'], 'forEachRecord()');
+ */
+export function checkOptionNames(options: object, known: readonly string[], owner: string): void {
+  if (kindOf(options) !== 'an Object') {
+    throw new ConfigurationError(
+      `The options of ${owner} must be an object, not ${kindOf(options)}. ` +
+        `Its keys are ${known.join(', ')}.`,
+    );
+  }
+  const unknown = Object.keys(options).find((name) => !known.includes(name));
+  if (unknown !== undefined) {
+    throw new ConfigurationError(
+      `${quote(unknown)} is not an option of ${owner}. Use ${known.join(', ')}.`,
+    );
+  }
+}
+
+export function checkFunction(value: unknown, option: string): void {
+  if (value === undefined || typeof value === 'function') return;
+  throw new ConfigurationError(`The option ${option} must be a function, not ${kindOf(value)}.`);
+}
+
+/** A promise is truthy and has no keys, so an async callback would pass for an answer. */
+export function synchronous<T>(result: T, option: string): T {
+  if (!(result instanceof Promise) && kindOf(result) !== 'a Promise') return result;
+  void (result as Promise<unknown>).catch(() => {});
+  throw new ConfigurationError(
+    `The ${option} function returned a promise, but must answer at once. ` +
+      'Do the async work in a middleware, and call MetadataContext.mergeContext() there.',
+  );
+}

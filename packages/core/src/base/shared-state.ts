@@ -1,0 +1,21 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+
+/**
+ * Shared by every copy of this package in a process, of any version. These shapes, `Scope` and
+ * `Fields` are therefore a contract between releases: add to them, and change nothing.
+ */
+interface State {
+  /** Holds the current `Scope`. */
+  readonly storage: AsyncLocalStorage<unknown>;
+  /** Replaced on each `configure()`, so that its identity tells a cache when it is stale. */
+  layers: readonly object[];
+  readonly warned: Set<string>;
+}
+
+const registry = globalThis as Record<symbol, State | undefined>;
+
+export const state: State = (registry[Symbol.for('@ctx/core')] ??= {
+  storage: new AsyncLocalStorage(),
+  layers: [],
+  warned: new Set(),
+});

@@ -1,0 +1,85 @@
+import { closeable, type Closeable } from '../base/closeable.js';
+import { kindOf } from '../base/describe.js';
+import { ConfigurationError } from '../base/errors.js';
+import { checkFunction, checkOptionNames } from '../base/option-checks.js';
+import { state } from '../base/shared-state.js';
+import { parseFieldNames } from '../fields/field-names.js';
+import { parseLimits, type Limits } from '../fields/limits.js';
+import { parseDestinations, type DestinationCheck, type Destinations } from './destinations.js';
+
+/** Input that was left out where throwing would lose a message. It never holds the value. */
+export interface Problem {
+  readonly code: 'CTX_LIMIT_EXCEEDED' | 'CTX_INVALID_VALUE';
+  readonly field: string;
+  readonly message: string;
+}
+
+export interface Configuration {
+  /** The fields that enter and leave this process. Default: `METADATA_FIELDS`. */
+  fields?: string | readonly string[] | undefined;
+  /** Who gets the context over HTTP. Default: `METADATA_DESTINATIONS`. */
+  destinations?: Destinations | undefined;
+  /** Read by `keyFromConfiguration` before the environment. */
+  properties?: Readonly<Record<string, string | undefined>> | undefined;
+  limits?: Partial<Limits> | undefined;
+  /** Told of input that was left out. Default: one process warning per kind and field. */
+  onProblem?: ((problem: Problem) => void) | undefined;
+}
+
+/** One checked `configure()` call. */
+export interface ConfigurationLayer {
+  readonly fields: readonly string[] | undefined;
+  readonly destinations: DestinationCheck | undefined;
+  readonly properties: ReadonlyMap<string, string | undefined>;
+  readonly limits: Partial<Limits>;
+  readonly onProblem: ((problem: Problem) => void) | undefined;
+}
+
+const OPTIONS = ['fields', 'destinations', 'properties', 'limits', 'onProblem'];
+
+/**
+ * Configures the whole process. It wins over the environment and, option by option, over earlier
+ * calls. Closing the result undoes this call alone.
+ *
+ * @example configure({ fields: ['tenant-id'], destinations: ['*.svc.cluster.local'] });
+ */
+export function configure(configuration: Configuration): Closeable {
+  checkOptionNames(configuration, OPTIONS, 'configure()');
+  const { fields, destinations, properties = {}, limits = {}, onProblem } = configuration;
+  checkFunction(onProblem, 'onProblem');
+  const layer: ConfigurationLayer = {
+    fields: fields === undefined ? undefined : parseFieldNames(fields, 'configure({ fields })'),
+    destinations:
+      destinations === undefined
+        ? undefined
+        : parseDestinations(destinations, 'configure({ destinations })'),
+    properties: parseProperties(properties),
+    limits: parseLimits(limits),
+    onProblem,
+  };
+  state.layers = [...state.layers, layer];
+  return closeable(() => {
+    state.layers = state.layers.filter((other) => other !== layer);
+  });
+}
+
+function parseProperties(properties: object): Map<string, string | undefined> {
+  const entries = kindOf(properties) === 'an Object' ? Object.entries(properties) : undefined;
+  if (entries?.every(([, value]) => value === undefined || typeof value === 'string')) {
+    return new Map(entries);
+  }
+  throw new ConfigurationError(
+    "configure({ properties }) takes an object of strings, such as { TENANT_FIELD: 'tenant-id' }.",
+  );
+}
+
+/** The `configure()` calls that are open, in every copy of this package. */
+export function layers(): readonly ConfigurationLayer[] {
+  return state.layers as readonly ConfigurationLayer[];
+}
+
+/** The first answer that `read` gets, starting at the latest `configure()` call. */
+export function configured<T>(read: (layer: ConfigurationLayer) => T | undefined): T | undefined {
+  const layer = layers().findLast((candidate) => read(candidate) !== undefined);
+  return layer && read(layer);
+}

@@ -1,0 +1,42 @@
+import { quote } from '../base/describe.js';
+import { ConfigurationError } from '../base/errors.js';
+import { listEntries } from '../base/lists.js';
+import { synchronous } from '../base/option-checks.js';
+
+/** Who gets the context: `host`, `host:port`, `*.suffix` or origins, or a function of the URL. */
+export type Destinations = string | readonly string[] | ((url: URL) => boolean);
+
+export type DestinationCheck = (url: URL) => boolean;
+
+const ENTRY =
+  /^(?:(https?|wss?):\/\/)?(\*\.)?([\p{L}\p{N}_-]+(?:\.[\p{L}\p{N}_-]+)*\.?|\[[\da-f:.]+\])(?::(\d{1,5}))?\/?$/iu;
+
+// A WebSocket handshake is an HTTP request to the same origin.
+const httpScheme = (protocol: string) => protocol.replace(/^ws/, 'http');
+const portOf = (url: URL) => Number(url.port || (httpScheme(url.protocol) === 'https:' ? 443 : 80));
+const hostOf = (url: URL) => url.hostname.replace(/\.$/, '');
+
+function parseEntry(entry: string, source: string): DestinationCheck {
+  const [, scheme, wildcard, host, port] = ENTRY.exec(entry) ?? [];
+  // Through URL, so that letter case, IDN and IP spellings compare as the client will see them.
+  const listed = host && URL.parse(`${scheme ?? 'http'}://${host}${port ? `:${port}` : ''}`);
+  if (!listed) {
+    throw new ConfigurationError(
+      `${source} has the entry ${quote(entry)}, which is not a destination. Use host, host:port, ` +
+        '*.suffix or an origin without a path, separated by commas: orders:8080,*.svc.cluster.local',
+    );
+  }
+  const name = hostOf(listed);
+  return (url) =>
+    (wildcard ? hostOf(url).endsWith(`.${name}`) : hostOf(url) === name) &&
+    (!scheme || httpScheme(url.protocol) === httpScheme(listed.protocol)) &&
+    (!(scheme ?? port) || portOf(url) === portOf(listed));
+}
+
+export function parseDestinations(destinations: Destinations, source: string): DestinationCheck {
+  if (typeof destinations === 'function') {
+    return (url) => Boolean(synchronous(destinations(url), 'destinations'));
+  }
+  const checks = listEntries(destinations, source).map((entry) => parseEntry(entry, source));
+  return (url) => checks.some((check) => check(url));
+}

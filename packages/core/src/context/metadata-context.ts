@@ -1,0 +1,213 @@
+import { shareAcrossCopies } from '../base/across-copies.js';
+import type { Closeable } from '../base/closeable.js';
+import { freshSettings, keyFromConfiguration, settings } from '../config/in-force.js';
+import { NO_FIELDS, positionOf, valuesOf, type Fields } from '../fields/fields.js';
+import { checkLimits } from '../fields/limits.js';
+import { checkStrategy, mergeFields, MergeStrategy } from '../fields/merge.js';
+import { readRecord } from '../fields/read-record.js';
+import {
+  currentScope,
+  enterUntilClosed,
+  fixTo,
+  newScope,
+  requireScope,
+  storage,
+  type Scope,
+} from './scope.js';
+
+/**
+ * Augment this to narrow keys from `string` to your own names.
+ *
+ * @example declare module '@ctx/core' { interface MetadataKeys { 'tenant-id': true } }
+ */
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type
+export interface MetadataKeys {}
+
+export type MetadataKey = [keyof MetadataKeys] extends [never] ? string : keyof MetadataKeys;
+
+/** A plain, mutable copy of a context. This is also the stored form. */
+export type DetachedMetadataContext = Record<string, string[]>;
+
+export type MetadataInput =
+  | MetadataContext
+  | { readonly [Key in MetadataKey]?: string | readonly string[] | null | undefined }
+  | null
+  | undefined;
+
+const NO_VALUES: readonly string[] = Object.freeze([]);
+
+/**
+ * The immutable metadata of one unit of work. The statics read and write the current scope.
+ *
+ * @example const tenant = MetadataContext.current().firstValue('tenant-id');
+ */
+export class MetadataContext {
+  static {
+    shareAcrossCopies(this, 'MetadataContext');
+    Object.defineProperty(this.prototype, Symbol.for('nodejs.util.inspect.custom'), {
+      value(this: MetadataContext, _depth: number, options: object, inspect: Inspect) {
+        return `MetadataContext ${inspect(this.toJSON(), options)}`;
+      },
+    });
+  }
+
+  /** @internal */
+  readonly fields: Fields;
+  /** Split on first use. */
+  #lists: (readonly string[] | undefined)[] | undefined;
+
+  private constructor(fields: unknown) {
+    this.fields = fields as Fields;
+  }
+
+  /** @internal */
+  static of(fields: Fields): MetadataContext {
+    return new MetadataContext(fields);
+  }
+
+  /** The context of the current scope; the empty context outside any. */
+  static current(): MetadataContext {
+    return contextOf(currentScope());
+  }
+
+  /** A plain copy of the current context, to change or to store. */
+  static detachedCurrent(): DetachedMetadataContext {
+    return MetadataContext.current().toJSON();
+  }
+
+  /**
+   * Runs `fn` in a new scope that holds exactly `input`.
+   *
+   * @example await MetadataContext.run(order.context, () => approve(order));
+   */
+  static run<Args extends unknown[], Result>(
+    input: MetadataInput,
+    fn: (...args: Args) => Result,
+    ...args: Args
+  ): Result {
+    return storage.run(childScope(input), fn, ...args);
+  }
+
+  /** Replaces the context of the current scope. */
+  static createContext(input: MetadataInput): void {
+    const scope = requireScope('createContext()');
+    scope.metadata = toContext(input);
+    scope.vouched &&= scope.metadata.fields;
+  }
+
+  /** Merges into the context of the current scope, for everything that runs in it from now on. */
+  static mergeContext(input: MetadataInput, strategy: MergeStrategy): void {
+    mergeInto(requireScope('mergeContext()'), toContext(input), strategy);
+  }
+
+  /**
+   * Makes `input` the context until the result is closed.
+   *
+   * @example using _ = MetadataContext.createCloseableContext(order.context);
+   */
+  static createCloseableContext(input: MetadataInput): Closeable {
+    return enterUntilClosed(childScope(input));
+  }
+
+  /**
+   * Fixes `fn` to the context as it is now, whoever calls it later.
+   *
+   * @example pool.acquire(MetadataContext.transferMetadataContext((connection) => { … }));
+   */
+  static transferMetadataContext<This, Args extends unknown[], Result>(
+    fn: (this: This, ...args: Args) => Result,
+  ): (this: This, ...args: Args) => Result {
+    return fixTo(currentScope(), fn);
+  }
+
+  /** The configured fields, in their configured spelling. */
+  static metadataFields(): ReadonlySet<string> {
+    return new Set(freshSettings().layout.names);
+  }
+
+  /** The key that the property or environment variable `name` holds. */
+  static keyFromConfiguration(name: string): MetadataKey {
+    return keyFromConfiguration(name);
+  }
+
+  keys(): ReadonlySet<string> {
+    return new Set(this.fields.layout.names);
+  }
+
+  /** The values of `key`, in any letter case; `[]` when there are none. */
+  valuesByKey(key: MetadataKey): readonly string[] {
+    const position = positionOf(this.fields.layout, key);
+    if (position === undefined) return NO_VALUES;
+    const lists = (this.#lists ??= []);
+    return (lists[position] ??= Object.freeze(valuesOf(this.fields.texts[position] ?? '')));
+  }
+
+  firstValue(key: MetadataKey): string | undefined {
+    const position = positionOf(this.fields.layout, key);
+    const text = position === undefined ? undefined : this.fields.texts[position];
+    if (!text) return undefined;
+    return text.includes(',') ? this.valuesByKey(key)[0] : text;
+  }
+
+  /** The values of the key that the property or environment variable `name` holds. */
+  valuesByKeyFromEnvironment(name: string): readonly string[] {
+    return this.valuesByKey(keyFromConfiguration(name));
+  }
+
+  /** True when no key has a value. */
+  isEffectivelyEmpty(): boolean {
+    return this.fields.texts.every((text) => text === '');
+  }
+
+  /** A new context; this one and the current scope stay as they are. */
+  merge(input: MetadataInput, strategy: MergeStrategy): MetadataContext {
+    checkStrategy(strategy, 'The strategy of a merge');
+    const merged = mergeFields(this.fields, toContext(input).fields, strategy);
+    return new MetadataContext(checkLimits(merged, settings().limits));
+  }
+
+  toJSON(): DetachedMetadataContext {
+    const { layout, texts } = this.fields;
+    // fromEntries defines its keys, so `__proto__` stays a key.
+    return Object.fromEntries(layout.names.map((name, at) => [name, valuesOf(texts[at] ?? '')]));
+  }
+}
+
+type Inspect = (value: unknown, options: object) => string;
+
+export const EMPTY: MetadataContext = MetadataContext.of(NO_FIELDS);
+
+export function contextOf(scope: Scope | undefined): MetadataContext {
+  return (scope?.metadata as MetadataContext | undefined) ?? EMPTY;
+}
+
+export function toContext(input: MetadataInput): MetadataContext {
+  if (input == null) return EMPTY;
+  if (input instanceof MetadataContext) return input;
+  const { layout, limits } = freshSettings();
+  return MetadataContext.of(readRecord(input, layout, limits));
+}
+
+export function mergeInto(scope: Scope, added: MetadataContext, strategy: MergeStrategy): void {
+  scope.metadata = contextOf(scope).merge(added, strategy);
+  scope.vouched &&= mergeFields(scope.vouched, added.fields, strategy);
+}
+
+function childScope(input: MetadataInput): Scope {
+  const outer = currentScope();
+  return newScope(toContext(input), outer?.elements, outer?.root);
+}
+
+/**
+ * Runs `fn` in a scope that holds `input` and, unlike `MetadataContext.run`, no element of whatever
+ * is active. This is how an adapter starts a message or a job.
+ *
+ * @example runInFreshScope(extractMessage(message.headers), () => handle(message));
+ */
+export function runInFreshScope<Args extends unknown[], Result>(
+  input: MetadataInput,
+  fn: (...args: Args) => Result,
+  ...args: Args
+): Result {
+  return storage.run(newScope(toContext(input)), fn, ...args);
+}

@@ -1,0 +1,149 @@
+import { shareAcrossCopies } from '../base/across-copies.js';
+import type { Closeable } from '../base/closeable.js';
+import { kindOf } from '../base/describe.js';
+import { ContextElementError } from '../base/errors.js';
+import { MetadataContext } from './metadata-context.js';
+import {
+  currentScope,
+  enterUntilClosed,
+  enterWithElements,
+  fixTo,
+  hasAround,
+  newScope,
+  requireScope,
+  type Scope,
+} from './scope.js';
+
+/** A class, even one with a private constructor. */
+type ElementClass<T> = { readonly prototype: T; readonly name: string };
+
+const isMetadata = (element: object) => element instanceof MetadataContext;
+
+/**
+ * An immutable list of objects that stay in the process, such as a transaction. The metadata
+ * context is one of them. An element with an `around(fn)` method takes part in entering the scope.
+ *
+ * @example PropagatedContext.getOrEmpty().plus(transaction).propagate(() => saveOrder());
+ */
+export class PropagatedContext {
+  static {
+    shareAcrossCopies(this, 'PropagatedContext');
+  }
+
+  readonly #elements: readonly object[];
+
+  private constructor(elements: readonly object[]) {
+    this.#elements = Object.freeze(elements);
+  }
+
+  static empty(): PropagatedContext {
+    return new PropagatedContext([]);
+  }
+
+  static getOrEmpty(): PropagatedContext {
+    return PropagatedContext.find() ?? PropagatedContext.empty();
+  }
+
+  /** The current context. Throws `NoScopeError` outside any scope. */
+  static get(): PropagatedContext {
+    return new PropagatedContext(elementsOf(requireScope('PropagatedContext.get()')));
+  }
+
+  static find(): PropagatedContext | undefined {
+    const scope = currentScope();
+    return scope && new PropagatedContext(elementsOf(scope));
+  }
+
+  static exists(): boolean {
+    return currentScope() !== undefined;
+  }
+
+  /** Fixes `fn` to the current context. Outside any scope, it is fixed to having none. */
+  static wrapCurrent<This, Args extends unknown[], Result>(
+    fn: (this: This, ...args: Args) => Result,
+  ): (this: This, ...args: Args) => Result {
+    return fixTo(currentScope(), fn);
+  }
+
+  plus(element: object): PropagatedContext {
+    return new PropagatedContext([...this.#elements, checkElement(element)]);
+  }
+
+  minus(element: object): PropagatedContext {
+    return new PropagatedContext(this.#elements.toSpliced(this.#positionOf(element), 1));
+  }
+
+  replace(element: object, replacement: object): PropagatedContext {
+    const position = this.#positionOf(element);
+    return new PropagatedContext(this.#elements.with(position, checkElement(replacement)));
+  }
+
+  /** The instance of `type` that was added last. */
+  find<T>(type: ElementClass<T>): T | undefined {
+    return this.findAll(type)[0];
+  }
+
+  /** As `find`, but throws `ContextElementError` when there is none. */
+  get<T>(type: ElementClass<T>): T {
+    const element = this.find(type);
+    if (element !== undefined) return element;
+    throw new ContextElementError(
+      `The context holds no ${type.name}. Add one with plus() and propagate(), or use find().`,
+    );
+  }
+
+  /** Every instance of `type`, the last added first. */
+  findAll<T>(type: ElementClass<T>): T[] {
+    const constructor = type as unknown as new () => object;
+    return this.#elements.filter((element) => element instanceof constructor).reverse() as T[];
+  }
+
+  getAllElements(): readonly object[] {
+    return this.#elements;
+  }
+
+  /** Fixes `fn` to this context. */
+  wrap<This, Args extends unknown[], Result>(
+    fn: (this: This, ...args: Args) => Result,
+  ): (this: This, ...args: Args) => Result {
+    return fixTo(this.#toScope(), fn);
+  }
+
+  /** Runs `fn` in a new scope that holds this context. */
+  propagate<Result>(fn: () => Result): Result;
+  /** Makes this context current until the result is closed. */
+  propagate(): Closeable;
+  propagate(fn?: () => unknown): unknown {
+    if (fn) return enterWithElements(this.#toScope(), fn);
+    if (!this.#elements.some(hasAround)) return enterUntilClosed(this.#toScope());
+    throw new ContextElementError(
+      'An element with an around() method needs a function to go around. ' +
+        'Use propagate(fn) instead of the closeable propagate().',
+    );
+  }
+
+  #toScope(): Scope {
+    return newScope(this.#elements.findLast(isMetadata), this.#elements, currentScope()?.root);
+  }
+
+  #positionOf(element: object): number {
+    const position = this.#elements.lastIndexOf(element);
+    if (position >= 0) return position;
+    throw new ContextElementError(
+      'That element is not in this context. Pass the very object that find() or get() returns.',
+    );
+  }
+}
+
+function elementsOf({ elements, metadata }: Scope): readonly object[] {
+  if (!metadata) return elements;
+  const position = elements.findLastIndex(isMetadata);
+  return position < 0 ? [...elements, metadata] : elements.with(position, metadata);
+}
+
+function checkElement(element: object): object {
+  if (Object(element) === element) return element;
+  throw new ContextElementError(
+    `An element must be an object, not ${kindOf(element)}. Wrap it in a class, to find it by.`,
+  );
+}

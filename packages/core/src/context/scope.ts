@@ -1,0 +1,85 @@
+import type { AsyncLocalStorage } from 'node:async_hooks';
+import { closeable, type Closeable } from '../base/closeable.js';
+import { NoScopeError } from '../base/errors.js';
+import { state } from '../base/shared-state.js';
+import type { Fields } from '../fields/fields.js';
+
+/** One unit of work: a mutable cell that holds an immutable context, and never a request. */
+export interface Scope {
+  /** A `MetadataContext`, of any copy of this package. */
+  metadata: { readonly fields: Fields } | undefined;
+  /** The `PropagatedContext`. Its metadata element may be out of date: `metadata` counts. */
+  readonly elements: readonly object[];
+  /** The scope of the request that this work belongs to. */
+  root: Scope | undefined;
+  /** On a request's scope: its context as it would be had the caller sent none. */
+  vouched: Fields | undefined;
+  /** On a closeable scope: what a read finds once it is closed. */
+  parent: Scope | undefined;
+  closed: boolean;
+}
+
+export const storage = state.storage as AsyncLocalStorage<Scope | undefined>;
+const NO_ELEMENTS: readonly object[] = [];
+
+export function newScope(
+  metadata: Scope['metadata'],
+  elements: readonly object[] = NO_ELEMENTS,
+  root?: Scope,
+): Scope {
+  return { metadata, elements, root, vouched: undefined, parent: undefined, closed: false };
+}
+
+export function copyScope(scope: Scope | undefined): Scope | undefined {
+  return scope && newScope(scope.metadata, scope.elements, scope.root);
+}
+
+export function currentScope(): Scope | undefined {
+  let scope = storage.getStore();
+  while (scope?.closed) scope = scope.parent;
+  return scope;
+}
+
+export function requireScope(caller: string): Scope {
+  const scope = currentScope();
+  if (scope) return scope;
+  throw new NoScopeError(
+    `${caller} was called outside any scope. Add the adapter's middleware before this code, ` +
+      'or open a scope: MetadataContext.run({}, () => { … }).',
+  );
+}
+
+/** Makes `scope` current from here on, until it is closed. */
+export function enterUntilClosed(scope: Scope): Closeable {
+  scope.parent = currentScope();
+  storage.enterWith(scope);
+  return closeable(() => {
+    scope.closed = true;
+  });
+}
+
+export function hasAround(element: object): element is { around<T>(fn: () => T): T } {
+  return 'around' in element && typeof element.around === 'function';
+}
+
+/** Runs `fn` in `scope`, inside each element's `around`, the first element outermost. */
+export function enterWithElements<T>(scope: Scope | undefined, fn: () => T): T {
+  const entered = scope?.elements
+    .filter(hasAround)
+    .reduceRight((inner, element) => () => element.around(inner), fn);
+  return storage.run(scope, entered ?? fn);
+}
+
+/** Each call gets a cell of its own, so that no call's merge reaches another. */
+export function fixTo<This, Args extends unknown[], Result>(
+  scope: Scope | undefined,
+  fn: (this: This, ...args: Args) => Result,
+): (this: This, ...args: Args) => Result {
+  if (typeof fn !== 'function') throw new TypeError('Only a function can be fixed to a context.');
+  const fixed = copyScope(scope);
+  function inContext(this: This, ...args: Args): Result {
+    return enterWithElements(copyScope(fixed), () => fn.apply(this, args));
+  }
+  // Express and others tell kinds of callback apart by their length.
+  return Object.defineProperty(inContext, 'length', { value: fn.length });
+}

@@ -1,0 +1,63 @@
+import { ConfigurationError, InvalidMetadataError } from '../base/errors.js';
+import { checkOptionNames } from '../base/option-checks.js';
+import { valuesOf, type Fields } from './fields.js';
+import { invalidField } from './valid-values.js';
+
+export interface Limits {
+  /** Distinct values in one field. Default: 64. */
+  readonly valuesPerField: number;
+  /** UTF-8 bytes of the names and comma-joined values of all fields with values. Default: 8192. */
+  readonly contextBytes: number;
+}
+
+export const DEFAULT_LIMITS: Limits = { valuesPerField: 64, contextBytes: 8192 };
+
+export function parseLimits(limits: Partial<Limits>): Partial<Limits> {
+  checkOptionNames(limits, Object.keys(DEFAULT_LIMITS), 'limits');
+  const given = Object.entries<number | undefined>(limits).filter(([, max]) => max !== undefined);
+  for (const [name, max] of given) {
+    if (!Number.isSafeInteger(max) || Number(max) < 1) {
+      throw new ConfigurationError(`limits.${name} must be a whole number of at least 1.`);
+    }
+  }
+  return Object.fromEntries(given);
+}
+
+/** What a field adds to `contextBytes`. */
+export function sizeOf(name: string, text: string): number {
+  return text === '' ? 0 : Buffer.byteLength(name) + Buffer.byteLength(text);
+}
+
+/** The longest header worth parsing. It leaves room for a space after every comma. */
+export function longestHeader(limits: Limits): number {
+  return 2 * limits.contextBytes;
+}
+
+export function describeLimit(limit: keyof Limits, limits: Limits): string {
+  const unit = limit === 'valuesPerField' ? 'values a field' : 'bytes a context';
+  return `passes the limit of ${limits[limit]} ${unit} (limits.${limit})`;
+}
+
+export function overLimitError(
+  key: string,
+  limit: keyof Limits,
+  limits: Limits,
+): InvalidMetadataError {
+  return invalidField(
+    key,
+    `${describeLimit(limit, limits)}. Carry less, or raise it with configure()`,
+  );
+}
+
+export function checkLimits(fields: Fields, limits: Limits): Fields {
+  let bytes = 0;
+  fields.layout.names.forEach((name, position) => {
+    const text = fields.texts[position] ?? '';
+    bytes += sizeOf(name, text);
+    if (bytes > limits.contextBytes) throw overLimitError(name, 'contextBytes', limits);
+    if (valuesOf(text).length > limits.valuesPerField) {
+      throw overLimitError(name, 'valuesPerField', limits);
+    }
+  });
+  return fields;
+}

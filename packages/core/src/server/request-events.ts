@@ -1,0 +1,64 @@
+import { EventEmitter } from 'node:events';
+import { storage, type Scope } from '../context/scope.js';
+
+/** Where a request and its response hold their scope. */
+export const SCOPE: unique symbol = Symbol.for('@ctx/core/request-scope');
+
+interface Emitter {
+  [SCOPE]?: Scope;
+  _events?: unknown;
+  emit(event: string | symbol, ...args: unknown[]): boolean;
+  listenerCount(event: string | symbol): number;
+}
+
+/** The socket fires the events of both, and it belongs to no request or to an earlier one. */
+export function bindExchange(scope: Scope, request: object, response: object | undefined): void {
+  bind(request, scope);
+  if (response) bind(response, scope);
+  if ((response as { socket?: unknown } | undefined)?.socket === null) callBackIn(scope, response);
+}
+
+function bind(source: object, scope: Scope): void {
+  const emitter = source as Emitter;
+  if (SLOW_TO_EXTEND && hasSwappedPrototype(emitter)) makeDictionary(emitter);
+  emitter[SCOPE] = scope;
+  const { emit } = emitter;
+  if (typeof emit !== 'function') return;
+  // One function for all requests, rather than a closure for each, lets V8 inline it.
+  emitter.emit = emit === plainEmit ? plainEmitInScope : inScope(emit);
+}
+
+function inScope(emit: Emitter['emit']): Emitter['emit'] {
+  return function emitInScope(this: Emitter, ...args) {
+    if (this.listenerCount(args[0]) === 0 || storage.getStore() === this[SCOPE])
+      return emit.apply(this, args);
+    return storage.run(this[SCOPE], Reflect.apply, emit, this, args) as boolean;
+  };
+}
+
+const plainEmit = EventEmitter.prototype.emit;
+const plainEmitInScope = inScope(plainEmit);
+
+// Express swaps the prototypes of req and res. Before version 13, V8 then builds a new hidden class
+// for every property that anyone adds to them, on every request. A dictionary has none to build.
+const SLOW_TO_EXTEND = parseInt(process.versions.v8) < 13;
+
+function hasSwappedPrototype(emitter: Emitter): boolean {
+  return Object.getPrototypeOf(emitter) !== emitter.constructor?.prototype;
+}
+
+function makeDictionary(emitter: { _events?: unknown }): void {
+  const listeners = emitter._events;
+  if (listeners && delete emitter._events) emitter._events = listeners;
+}
+
+/** A pipelined response waits for the socket, and the response before it flushes its writes. */
+function callBackIn(scope: Scope, response: unknown): void {
+  const writable = response as Record<'write' | 'end', (...args: unknown[]) => unknown>;
+  const bound = (arg: unknown) =>
+    typeof arg === 'function' ? (error: unknown) => storage.run(scope, () => arg(error)) : arg;
+  for (const name of ['write', 'end'] as const) {
+    const method = writable[name];
+    writable[name] = (...args) => method.apply(writable, args.map(bound));
+  }
+}

@@ -1,0 +1,43 @@
+import { NoScopeError } from '../base/errors.js';
+import { EMPTY } from '../context/metadata-context.js';
+import { currentScope, newScope, storage, type Scope } from '../context/scope.js';
+import { NO_FIELDS } from '../fields/fields.js';
+import type { HttpHeaders } from '../wire/http-headers.js';
+import { bindExchange, SCOPE } from './request-events.js';
+
+/** A request of `node:http` or `node:http2`, or a web `Request`. */
+export interface InboundRequest {
+  readonly headers: HttpHeaders | Headers;
+}
+
+export function scopeOf(request: InboundRequest): Scope | undefined {
+  return (request as { [SCOPE]?: Scope })[SCOPE];
+}
+
+/** A fresh scope, in which the events of the request and its response fire from now on. */
+export function openRequestScope(request: InboundRequest, response: object | undefined): Scope {
+  const scope = newScope(EMPTY);
+  scope.root = scope;
+  scope.vouched = NO_FIELDS;
+  bindExchange(scope, request, response);
+  return scope;
+}
+
+/** The current scope if it belongs to the request of `root`, such as a `run` in its handler. */
+export function innermostScope(root: Scope): Scope {
+  const scope = currentScope();
+  return scope?.root === root ? scope : root;
+}
+
+/**
+ * Runs `fn` in the scope that an adapter opened for `request`, whatever is active now.
+ *
+ * @example const restoreContext = (req, res, next) => runInRequestScope(req, next);
+ */
+export function runInRequestScope<Result>(request: InboundRequest, fn: () => Result): Result {
+  const scope = scopeOf(request);
+  if (scope) return storage.run(scope, fn);
+  throw new NoScopeError(
+    'This request has no scope to restore. Add metadataContext() before restoreContext().',
+  );
+}

@@ -1,0 +1,98 @@
+import { unescape } from 'node:querystring';
+import { kindOf } from '../base/describe.js';
+import { ConfigurationError } from '../base/errors.js';
+import { synchronous } from '../base/option-checks.js';
+import { settings } from '../config/in-force.js';
+import { parseFieldNames } from '../fields/field-names.js';
+import { deleteHeader } from '../wire/header-objects.js';
+import { isWebHeaders, plainHeaders } from '../wire/http-headers.js';
+import type { InboundRequest } from './request-scope.js';
+
+/** All fields, none, or the listed ones. */
+export type TrustedFields = boolean | readonly string[];
+
+function parseTrust(trusted: unknown, source: string): true | ReadonlySet<string> {
+  if (typeof trusted === 'boolean') return trusted || new Set();
+  if (Array.isArray(trusted)) return lowerCase(parseFieldNames(trusted, source));
+  throw new ConfigurationError(
+    `${source} must be true, false or a list of fields, not ${kindOf(trusted)}.`,
+  );
+}
+
+export function lowerCase(names: readonly string[]): Set<string> {
+  return new Set(names.map((name) => name.toLowerCase()));
+}
+
+/** Gives a function that removes what a request may not set, and gives those fields in lower case. */
+export function untrustedRemover<Request>(
+  trust: TrustedFields | ((request: Request) => TrustedFields),
+): (request: Request, raw: InboundRequest) => ReadonlySet<string> | undefined {
+  if (typeof trust !== 'function') {
+    const trusted = parseTrust(trust, 'The option trust');
+    return (_request, raw) => removeAllBut(trusted, raw);
+  }
+  return (request, raw) => {
+    let trusted: true | ReadonlySet<string>;
+    try {
+      trusted = parseTrust(
+        synchronous(trust(request), 'trust'),
+        'The result of the trust function',
+      );
+    } catch (error) {
+      // An error handler may still forward the request.
+      removeAllBut(new Set(), raw);
+      throw error;
+    }
+    return removeAllBut(trusted, raw);
+  };
+}
+
+function removeAllBut(trusted: true | ReadonlySet<string>, request: InboundRequest) {
+  if (trusted === true) return undefined;
+  const untrusted = settings().layout.names.filter((name) => !trusted.has(name.toLowerCase()));
+  return removeFields(request, lowerCase(untrusted));
+}
+
+/**
+ * Removes `fields` from every view of a request's headers, so that no proxy forwards them. They go
+ * from `baggage` too, which a later service may read as context. Gives the fields that were sent.
+ */
+function removeFields(request: InboundRequest, fields: ReadonlySet<string>): Set<string> {
+  const headers = plainHeaders(request.headers);
+  const sent = lowerCase(Object.keys(headers).filter((key) => fields.has(key.toLowerCase())));
+  for (const name of sent) rewriteHeader(request, name, '');
+
+  const members = String(headers.baggage ?? '').split(',');
+  const kept = members.filter((member) => !fields.has(baggageKey(member)));
+  if (kept.length < members.length) rewriteHeader(request, 'baggage', kept.join().trim());
+  return sent;
+}
+
+function baggageKey(member: string): string {
+  const [key = ''] = member.split('=', 1);
+  return unescape(key).trim().toLowerCase();
+}
+
+/** Sets a header, or removes it for `''`. */
+function rewriteHeader(request: InboundRequest, name: string, value: string): void {
+  // Node builds headersDistinct from rawHeaders on first use, so it is read before that shrinks.
+  const { headers, headersDistinct, rawHeaders } = request as {
+    headers: Record<string, unknown> | Headers;
+    headersDistinct?: Record<string, unknown>;
+    rawHeaders?: string[];
+  };
+  if (isWebHeaders(headers)) {
+    if (value) headers.set(name, value);
+    else headers.delete(name);
+    return;
+  }
+  deleteHeader(headers, name);
+  if (headersDistinct) deleteHeader(headersDistinct, name);
+  const raw = rawHeaders?.filter((_, at) => rawHeaders[at - (at % 2)]?.toLowerCase() !== name);
+  if (value) {
+    headers[name] = value;
+    if (headersDistinct) headersDistinct[name] = [value];
+    raw?.push(name, value);
+  }
+  if (raw) rawHeaders?.splice(0, rawHeaders.length, ...raw);
+}

@@ -1,0 +1,28 @@
+import { positionOf, type Layout } from '../fields/fields.js';
+
+/** What `headers` holds under each name of `layout`, all spellings together. */
+export function findHeaders(headers: object, layout: Layout): unknown[] {
+  const found = new Array<unknown>(layout.names.length);
+  for (const key in headers) {
+    const position = positionOf(layout, key);
+    // In this form, V8 answers the question from the loop's own bookkeeping.
+    if (position === undefined || !Object.prototype.hasOwnProperty.call(headers, key)) continue;
+    const header = (headers as Record<string, unknown>)[key];
+    found[position] = found[position] === undefined ? header : [found[position], header].flat();
+  }
+  return found;
+}
+
+// kafkajs puts null and, for a key such as `constructor`, inherited values among the headers.
+export function isHeader(header: unknown): header is string | Uint8Array {
+  return typeof header === 'string' || ArrayBuffer.isView(header);
+}
+
+/** Removes the headers that are called `name` in any letter case. */
+export function deleteHeader(headers: object, name: string): void {
+  for (const key of Object.keys(headers)) {
+    if (key.length === name.length && key.toLowerCase() === name.toLowerCase()) {
+      delete (headers as Record<string, unknown>)[key];
+    }
+  }
+}

@@ -1,0 +1,73 @@
+import { isUtf8 } from 'node:buffer';
+import { settings } from '../config/in-force.js';
+import { MetadataContext } from '../context/metadata-context.js';
+import { positionOf, textsToSend } from '../fields/fields.js';
+import { readFields, reportOverLimit, type Transport } from './read-headers.js';
+
+/** Headers as Node holds them: a plain object whose strings have one character per byte. */
+export type HttpHeaders = Readonly<Record<string, string | readonly string[] | number | undefined>>;
+
+export const NOT_ASCII: RegExp = /[^ -~]/;
+const NOT_LATIN1 = /[\u0100-\uffff]/;
+
+function decodeValue(part: string): string {
+  // Wider characters show that someone has decoded it already.
+  if (!NOT_ASCII.test(part) || NOT_LATIN1.test(part)) return part;
+  const bytes = Buffer.from(part, 'latin1');
+  return isUtf8(bytes) ? bytes.toString() : part;
+}
+
+function encodeValue(value: string): string {
+  const readsBack = !NOT_LATIN1.test(value) && decodeValue(value) === value;
+  return readsBack ? value : Buffer.from(value).toString('latin1');
+}
+
+export function encodeHeader(text: string): string {
+  return NOT_ASCII.test(text) ? text.split(',').map(encodeValue).join() : text;
+}
+
+export const HTTP: Transport = {
+  readBytes: (header) => Buffer.from(header).toString('latin1'),
+  readValue: decodeValue,
+};
+
+/**
+ * Reads the configured fields from HTTP headers. A field past a limit is left out and reported.
+ *
+ * @example MetadataContext.run(extract(req.headers), () => handle(req, res));
+ */
+export function extract(headers: HttpHeaders | Headers | null | undefined): MetadataContext {
+  return MetadataContext.of(readFields(plainHeaders(headers), HTTP, reportOverLimit));
+}
+
+export function isWebHeaders(headers: unknown): headers is Headers {
+  return typeof (headers as Partial<Headers> | undefined)?.entries === 'function';
+}
+
+export function plainHeaders<T>(headers: T | Headers): T | Record<string, string> {
+  return isWebHeaders(headers) ? Object.fromEntries(headers.entries()) : headers;
+}
+
+/**
+ * Sets the current context on a plain object of HTTP headers. A configured field that the context
+ * lacks is removed, so an object that is used again never carries an earlier context.
+ *
+ * @example http.request(url, { headers: inject({ accept: 'application/json' }) });
+ */
+export function inject<T extends Record<string, unknown>>(headers: T): T & Record<string, string> {
+  if (isWebHeaders(headers)) {
+    throw new TypeError('inject() takes a plain object. Use new Headers(inject({ … })).');
+  }
+  const { layout } = settings();
+  const target: Record<string, unknown> = headers;
+  for (const key in target) {
+    if (positionOf(layout, key) !== undefined) delete target[key];
+  }
+  const { fields } = MetadataContext.current();
+  const texts = textsToSend(fields, layout);
+  for (let position = 0; position < texts.length; position++) {
+    const text = texts[position];
+    if (text) target[layout.names[position] as string] = fields.ascii ? text : encodeHeader(text);
+  }
+  return headers as T & Record<string, string>;
+}

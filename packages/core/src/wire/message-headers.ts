@@ -1,0 +1,100 @@
+import { isUtf8 } from 'node:buffer';
+import { checkOptionNames } from '../base/option-checks.js';
+import { checkSettings, settings } from '../config/in-force.js';
+import { MetadataContext } from '../context/metadata-context.js';
+import { textsToSend, valuesOf } from '../fields/fields.js';
+import { checkStrategy, MergeStrategy, mergeTexts } from '../fields/merge.js';
+import { deleteHeader, findHeaders, isHeader } from './header-objects.js';
+import { readFields, reportInvalid, reportOverLimit, type Transport } from './read-headers.js';
+
+/** The headers of a Kafka message: a Buffer, a string, an array of those or null under each key. */
+export type MessageHeaders = Readonly<Record<string, unknown>>;
+
+export interface MessageOutboundOptions {
+  /** For a field that the message already has. Default: `KEEP`, the message's own header wins. */
+  existing?: MergeStrategy | undefined;
+}
+
+function readUtf8(header: Uint8Array, field: string): string {
+  const bytes = Buffer.isBuffer(header) ? header : Buffer.from(header);
+  const text = bytes.toString();
+  if (!text.includes('\ufffd') || isUtf8(bytes)) return text;
+  // Replacement characters would make two tenants' broken names equal.
+  reportInvalid(field, 'is not UTF-8');
+  const parts = bytes.toString('latin1').split(',');
+  return parts
+    .map((part) => Buffer.from(part, 'latin1'))
+    .filter((part) => isUtf8(part))
+    .join();
+}
+
+const KAFKA: Transport = { readBytes: readUtf8, readValue: (part) => part };
+
+/**
+ * Reads the configured fields from a message's headers. What is invalid or past a limit is left out
+ * and reported; no header makes this throw.
+ *
+ * @example runInFreshScope(extractMessage(message.headers), () => handle(message));
+ */
+export function extractMessage(headers: MessageHeaders | null | undefined): MetadataContext {
+  return MetadataContext.of(readFields(headers, KAFKA, reportOverLimit));
+}
+
+/** Gives a message's headers with the context added, one header per value, as a new object. */
+export type AddToMessage = <T extends MessageHeaders>(
+  headers: T | null | undefined,
+) => T & Record<string, string | string[]>;
+
+/**
+ * The sending side of a message adapter. Call the result when a send begins: it gives the function
+ * for that send's messages, or undefined when there is nothing to add.
+ *
+ * @example const add = beginSend(); if (add) message = { ...message, headers: add(message.headers) };
+ */
+export function messageOutbound(
+  options: MessageOutboundOptions = {},
+): () => AddToMessage | undefined {
+  checkOptionNames(options, ['existing'], 'a Kafka client');
+  const { existing = 'KEEP' } = options;
+  checkStrategy(existing, 'The option existing');
+  checkSettings();
+
+  return function beginSend() {
+    const { layout } = settings();
+    const texts = textsToSend(MetadataContext.current().fields, layout);
+    const sent = layout.names
+      .map((name, position) => ({ name, position, text: texts[position] ?? '' }))
+      .filter(({ text }) => text !== '')
+      .map((field) => ({ ...field, header: toHeader(field.text) }));
+    if (sent.length === 0) return undefined;
+
+    return ((headers) => {
+      const result: Record<string, unknown> = { ...headers };
+      const own = headers ? findHeaders(headers, layout) : [];
+      for (const { name, position, text, header } of sent) {
+        if (!(position in own)) {
+          result[name] = header;
+          continue;
+        }
+        const ownText = ownValues(own[position]).join();
+        if (existing === 'KEEP' && ownText !== '') continue;
+        deleteHeader(result, name);
+        result[name] = toHeader(mergeTexts(ownText, text, existing));
+      }
+      return result;
+    }) as AddToMessage;
+  };
+}
+
+function toHeader(text: string): string | string[] {
+  return text.includes(',') ? valuesOf(text) : text;
+}
+
+function ownValues(header: unknown): string[] {
+  return [header]
+    .flat()
+    .filter(isHeader)
+    .flatMap((one) => Buffer.from(one).toString().split(','))
+    .map((value) => value.trim())
+    .filter((value) => value !== '');
+}

@@ -1,0 +1,117 @@
+import { settings } from '../config/in-force.js';
+import { report } from '../config/on-problem.js';
+import { valuesOf, type Fields } from '../fields/fields.js';
+import { describeLimit, longestHeader, sizeOf, type Limits } from '../fields/limits.js';
+import { UNSENDABLE } from '../fields/valid-values.js';
+import { findHeaders, isHeader } from './header-objects.js';
+import { joinShortAscii } from './short-ascii.js';
+
+/** How one transport turns what its headers hold into text. */
+export interface Transport {
+  /** One header that is not a string yet, before it is split on commas. */
+  readBytes(header: Uint8Array, field: string): string;
+  /** One value, after. */
+  readValue(part: string): string;
+}
+
+/** What to do about a field that is past a limit; if this returns, the field is left out. */
+export type OverLimit = (field: string, message: string) => void;
+
+/** Values of visible ASCII between single commas, which need no decoding or trimming. */
+const PLAIN = /^[!-+\--~]+(?:,[!-+\--~]+)*$/;
+const FEW = 8;
+
+export const reportOverLimit: OverLimit = (field, message) => {
+  report({ code: 'CTX_LIMIT_EXCEEDED', field, message: `${message} It was left out.` });
+};
+
+export function reportInvalid(field: string, reason: string): void {
+  const message = `A value of the metadata field "${field}" ${reason}. It was left out.`;
+  report({ code: 'CTX_INVALID_VALUE', field, message });
+}
+
+/** The configured fields of incoming headers, in any letter case. */
+export function readFields(
+  headers: object | null | undefined,
+  transport: Transport,
+  overLimit: OverLimit,
+): Fields {
+  const { layout, limits } = settings();
+  const { names } = layout;
+  // Each header is replaced by its text in turn.
+  const texts = findHeaders(headers ?? {}, layout);
+  let room = limits.contextBytes;
+  let ascii = true;
+  for (let position = 0; position < names.length; position++) {
+    const name = names[position] as string;
+    const header = texts[position];
+    texts[position] = '';
+    if (header === undefined) continue;
+    const length = lengthOf(header);
+    if (length > longestHeader(limits)) {
+      overLimit(name, pastLimit(name, 'contextBytes', limits));
+      continue;
+    }
+    const joined =
+      typeof header === 'string'
+        ? header
+        : (joinShortAscii(header, length) ?? joinHeaders(header, transport, name));
+    const ready = isReady(joined, limits);
+    const text = ready ? joined : readValues(joined, transport, name, limits);
+    const size = ready ? name.length + joined.length : sizeOf(name, text ?? '');
+    if (text === undefined || size > room) {
+      overLimit(name, pastLimit(name, text ? 'contextBytes' : 'valuesPerField', limits));
+      continue;
+    }
+    texts[position] = text;
+    room -= size;
+    ascii &&= ready;
+  }
+  return { layout, texts: texts as string[], ascii };
+}
+
+function pastLimit(name: string, limit: keyof Limits, limits: Limits): string {
+  return `The metadata field "${name}" ${describeLimit(limit, limits)}.`;
+}
+
+function lengthOf(header: unknown): number {
+  if (!Array.isArray(header)) return isHeader(header) ? header.length : 0;
+  let length = header.length - 1;
+  for (const one of header) if (isHeader(one)) length += one.length;
+  return length;
+}
+
+function joinHeaders(header: unknown, transport: Transport, field: string): string {
+  const parts = (Array.isArray(header) ? header : [header]).filter(isHeader);
+  return parts
+    .map((one) => (typeof one === 'string' ? one : transport.readBytes(one, field)))
+    .join();
+}
+
+/** True for what most headers are: already the text that `readValues` would make of them. */
+function isReady(joined: string, limits: Limits): boolean {
+  if (!PLAIN.test(joined)) return false;
+  if (!joined.includes(',')) return true;
+  const values = valuesOf(joined);
+  if (values.length > Math.min(FEW, limits.valuesPerField)) return false;
+  return values.every((value, position) => values.indexOf(value) === position);
+}
+
+/** The text of a field, or undefined when it has too many values. */
+function readValues(
+  joined: string,
+  transport: Transport,
+  field: string,
+  limits: Limits,
+): string | undefined {
+  const values = new Set<string>();
+  let invalid = false;
+  for (const part of valuesOf(joined)) {
+    // Decode first: trim() would take the byte 0xA0 off the end of a UTF-8 character.
+    const value = transport.readValue(part).trim();
+    if (UNSENDABLE.test(value)) invalid = true;
+    else if (value !== '' && values.add(value).size > limits.valuesPerField) return undefined;
+  }
+  if (invalid) reportInvalid(field, 'has a control character');
+  return [...values].join();
+}

@@ -1,0 +1,129 @@
+import { configure, ConfigurationError } from '@ctx/core';
+import { z } from 'zod';
+import { proxiesSchema } from '../server/forwarded.js';
+import { routeShape, upstreamSchema, type Route } from '../routing/routes.js';
+import { fieldMistake, rulesSchema, type Rule } from '../rules/rule-schema.js';
+import {
+  describeMistake,
+  positiveInteger,
+  strictObject,
+  validate,
+  type Mistake,
+} from '../option-schema.js';
+import type { ServeOptions } from '../server/serve.js';
+import { readYaml, type LineMistake } from './yaml-file.js';
+
+/** A checked `gateway.yaml`. */
+export interface Config extends Omit<ServeOptions, 'host' | 'port'> {
+  listen?: { host: string | undefined; port: number } | undefined;
+  fields?: string[] | undefined;
+  trust?: boolean | string[] | undefined;
+  echo?: string[] | undefined;
+  destinations?: string[] | undefined;
+  maxBodyBytes?: number | undefined;
+  rules?: Rule[] | undefined;
+  routes: (Route & { upstream: string; rules?: Rule[] | undefined })[];
+}
+
+const BOOLEANS = ['trust', 'required', 'stripPrefix', 'preserveHost'];
+const LISTS = ['fields', 'trust', 'echo', 'destinations', 'trustedProxies', 'methods'];
+const LISTEN = /^(?:(?:([\w.-]+)|\[([\da-f:.]+)\]):)?(\d{1,5})$/i;
+
+// For these, nothing is the strict choice. An empty `map` or `host` would let everything through.
+const MAY_BE_EMPTY = ['rules', 'trust', 'echo', 'trustedProxies'];
+
+/** Gives text the type that its key calls for. */
+function typed(value: unknown, key = ''): unknown {
+  if (Array.isArray(value)) return value.map((item) => typed(item));
+  if (typeof value === 'object' && value !== null && key !== 'map') {
+    return Object.fromEntries(Object.entries(value).map(([name, one]) => [name, typed(one, name)]));
+  }
+  if (value === null && MAY_BE_EMPTY.includes(key)) return undefined;
+  if (typeof value !== 'string') return value;
+  if (BOOLEANS.includes(key) && /^(true|yes|on)$/i.test(value)) return true;
+  if (BOOLEANS.includes(key) && /^(false|no|off)$/i.test(value)) return false;
+  if (/(Ms|Bytes)$/.test(key) && /^\d+$/.test(value)) return Number(value);
+  if (LISTS.includes(key)) return value.split(',').flatMap((entry) => entry.trim() || []);
+  return value;
+}
+
+/** Has core judge each entry of one of its lists. */
+function coreList(option: 'fields' | 'destinations') {
+  const entry = z.string().superRefine((text, context) => {
+    try {
+      configure({ [option]: [text] }).close();
+    } catch (error) {
+      if (!(error instanceof ConfigurationError)) throw error;
+      context.addIssue(error.message.replace(/^configure\(.*?\)/, 'The list'));
+    }
+  });
+  return z.array(entry).optional();
+}
+
+function configSchema(): z.ZodType<Config> {
+  const field = z.string().superRefine((name, context) => {
+    const mistake = fieldMistake(name);
+    if (mistake) context.addIssue({ code: 'custom', message: mistake });
+  });
+  const listen = z
+    .string()
+    .refine(
+      (text) => Number(LISTEN.exec(text)?.[3]) <= 65_535,
+      'Write a port, or an address and a port: 8080 or 0.0.0.0:8080.',
+    )
+    .transform((text) => {
+      const [, name, ipv6, port] = LISTEN.exec(text) ?? [];
+      return { host: name ?? ipv6, port: Number(port) };
+    });
+  const rules = rulesSchema().optional();
+  return strictObject({
+    listen: listen.optional(),
+    fields: coreList('fields'),
+    trust: z
+      .union([z.boolean(), z.array(field)], 'This must be true, false or a list of fields.')
+      .optional(),
+    echo: z.array(field).optional(),
+    destinations: coreList('destinations'),
+    trustedProxies: proxiesSchema,
+    health: z
+      .string()
+      .regex(/^\/[!-~]*$/, 'Write a path, such as /healthz.')
+      .optional(),
+    requestTimeoutMs: positiveInteger.optional(),
+    shutdownTimeoutMs: positiveInteger.optional(),
+    maxBodyBytes: positiveInteger.optional(),
+    rules,
+    routes: z.array(strictObject({ ...routeShape, upstream: upstreamSchema, rules })).min(1),
+  });
+}
+
+function check(data: unknown): { value: Config; mistakes?: undefined } | { mistakes: Mistake[] } {
+  if (typeof data !== 'object' || data === null || Array.isArray(data)) {
+    const message =
+      'The file needs keys, at least: routes: [{ upstream: "http://localhost:3000" }]';
+    return { mistakes: [{ path: [], message }] };
+  }
+  // The fields come first, as the rest is checked against them.
+  const head = validate(z.object({ fields: coreList('fields') }), data);
+  if (head.mistakes) return head;
+  const configured = configure(head.value);
+  try {
+    return validate(configSchema(), data);
+  } finally {
+    configured.close();
+  }
+}
+
+export function readConfig(
+  bytes: Uint8Array,
+): { config: Config; mistakes?: undefined } | { mistakes: LineMistake[] } {
+  const file = readYaml(bytes);
+  if (file.mistakes.length > 0) return { mistakes: file.mistakes };
+  const result = check(typed(file.data));
+  if (!result.mistakes) return { config: result.value };
+  const mistakes = result.mistakes.map((mistake) => ({
+    line: file.lineOf(mistake.path),
+    message: describeMistake(mistake),
+  }));
+  return { mistakes: mistakes.sort((one, other) => one.line - other.line) };
+}

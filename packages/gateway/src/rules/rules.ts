@@ -1,0 +1,78 @@
+import { ConfigurationError, RequestRejectedError, type MetadataInput } from '@ctx/core';
+import { wireName } from '../http/hosts.js';
+import type { AnyRequest } from '../http/request-view.js';
+import { rulesSchema, type Rule } from './rule-schema.js';
+import { checked } from '../option-schema.js';
+import { describeSource, sourceOf, type Source } from './sources.js';
+
+function compileRule(rule: Rule): Source {
+  const source = sourceOf(rule);
+  const given = rule.regex === undefined ? undefined : new RegExp(rule.regex);
+  // With g or y, a regex would remember where it stopped in the request before.
+  const regex = given && new RegExp(given, given.flags.replace(/[gy]/g, ''));
+  // An editor may save "ü" as two code points, where a browser sends one.
+  const keyOf = rule.from === 'host' ? wireName : (key: string) => key.normalize();
+  const map = rule.map && new Map(Object.entries(rule.map).map(([key, to]) => [keyOf(key), to]));
+  return (request, body) => {
+    let value = source(request, body);
+    if (regex && value !== undefined) {
+      const [whole, ...groups] = regex.exec(value) ?? [];
+      value = groups.length > 0 ? groups.find((group) => group !== undefined) : whole;
+    }
+    value = value?.trim() || undefined;
+    return map && value !== undefined ? map.get(value.normalize()) : value;
+  };
+}
+
+function compileField(field: string, rules: readonly Rule[]): Source {
+  const sources = rules.map(compileRule);
+  const fallback = rules.find((rule) => rule.default !== undefined)?.default;
+  const required = fallback === undefined && rules.some((rule) => rule.required);
+  const places = rules.map(describeSource).join(' or ');
+  const missing = `The metadata field "${field}" is required. Send a known value in ${places}.`;
+  return (request, body) => {
+    for (const source of sources) {
+      const value = source(request, body);
+      if (value !== undefined) return value;
+    }
+    if (required) throw new RequestRejectedError(missing, 400);
+    return fallback;
+  };
+}
+
+/** For rules that have been checked. */
+export function compileRules(
+  rules: readonly Rule[],
+): (request: AnyRequest, body?: unknown) => MetadataInput {
+  const byField = new Map<string, Rule[]>();
+  for (const rule of rules) {
+    const key = rule.field.toLowerCase();
+    byField.set(key, [...(byField.get(key) ?? []), rule]);
+  }
+  const fields = [...byField].map(([key, own]) => {
+    const field = own[0]?.field ?? key;
+    return { field, source: compileField(field, own) };
+  });
+  return (request, body) =>
+    Object.fromEntries(fields.map(({ field, source }) => [field, source(request, body)]));
+}
+
+/**
+ * Turns rules into the `derive` option of any server adapter. Give that adapter `trust: false` too,
+ * or the caller's own header counts where no rule gives a value.
+ *
+ * @example
+ * const derive = deriveFrom([{ field: 'tenant-id', from: 'host', pattern: '*.shop.example' }]);
+ * app.use(metadataContext({ trust: false, derive }));
+ */
+export function deriveFrom(rules: readonly Rule[]): (request: AnyRequest) => MetadataInput {
+  const valid = checked(rulesSchema(true), rules, 'The rules of deriveFrom()');
+  if (valid.some((rule) => rule.from === 'body')) {
+    throw new ConfigurationError(
+      'deriveFrom() runs before the body is read. Give a rule from the body to createGateway(), ' +
+        'or call MetadataContext.mergeContext() after your body parser.',
+    );
+  }
+  const derive = compileRules(valid);
+  return (request) => derive(request);
+}

@@ -1,0 +1,101 @@
+import { RequestRejectedError } from '@ctx/core';
+import { parse as parseCookies } from 'cookie';
+import { isUtf8 } from 'node:buffer';
+import { hostPattern } from '../http/hosts.js';
+import { looseSegmentsOf, prefixOf, segmentsOf, startsWith } from '../http/paths.js';
+import { headerOf, hostOf, targetOf, type AnyRequest } from '../http/request-view.js';
+import type { Rule } from './rule-schema.js';
+
+/** Finds a rule's text in a request and its parsed body. */
+export type Source = (request: AnyRequest, body: unknown) => string | undefined;
+
+export function describeSource({ from, name, pattern }: Rule): string {
+  if (name === undefined) return `the ${from}${pattern === undefined ? '' : ` ${pattern}`}`;
+  const kind = from === 'query' ? 'query parameter' : from === 'body' ? 'JSON body field' : from;
+  return `the ${kind} "${name}"`;
+}
+
+function refuse(rule: Rule, reason: string): never {
+  const message = `The metadata field "${rule.field}" comes from ${describeSource(rule)}, ${reason}.`;
+  throw new RequestRejectedError(message, 400);
+}
+
+/** Bytes that are not UTF-8 all decode to U+FFFD, so two tenants would become one. */
+function intact(rule: Rule, text: string | undefined): string | undefined {
+  return text?.includes('\ufffd') ? refuse(rule, 'which is not UTF-8. Encode it so') : text;
+}
+
+function headerText(request: AnyRequest, name: string): string | undefined {
+  const header = headerOf(request, name);
+  if (header === undefined || !/[\x80-\xff]/.test(header)) return header;
+  const bytes = Buffer.from(header, 'latin1');
+  return isUtf8(bytes) ? bytes.toString() : header;
+}
+
+function host({ pattern }: Rule): Source {
+  if (pattern === undefined) return hostOf;
+  const form = hostPattern(pattern);
+  return (request) => form.exec(hostOf(request) ?? '')?.[1];
+}
+
+function path(rule: Rule): Source {
+  const prefix = rule.pattern === undefined ? undefined : prefixOf(rule.pattern);
+  const loosePrefix = prefix?.map((segment) => segment.toLowerCase()) ?? [];
+  return (request) => {
+    const sent = targetOf(request).path;
+    const loose = looseSegmentsOf(sent);
+    const segments = segmentsOf(sent);
+    if (!prefix) return intact(rule, `/${segments.join('/')}`);
+    const matches = startsWith(segments, prefix);
+    if (!matches && !startsWith(loose, loosePrefix)) return undefined;
+    const value = segments[prefix.indexOf('*')] ?? '';
+    // A router behind this one might find another tenant in such a path.
+    if (!matches || /[/\\;]/.test(value)) refuse(rule, 'and this path can be read in two ways');
+    return intact(rule, value);
+  };
+}
+
+function query(rule: Rule): Source {
+  return (request) => {
+    const [value, ...others] = new URLSearchParams(targetOf(request).query).getAll(rule.name ?? '');
+    if (others.some((other) => other !== value)) refuse(rule, 'which has several values. Send one');
+    return intact(rule, value);
+  };
+}
+
+/** A browser sends the most specific cookie of a name first, and that one counts. */
+function cookie({ name = '' }: Rule): Source {
+  return (request) =>
+    parseCookies(headerText(request, 'cookie') ?? '')[name]?.replace(/^"(.*)"$/, '$1');
+}
+
+function header({ name = '' }: Rule): Source {
+  const lowerCase = name.toLowerCase();
+  return (request) => headerText(request, lowerCase);
+}
+
+function body(rule: Rule): Source {
+  const { name = '' } = rule;
+  const unescapeKey = (key: string) => key.replaceAll('~1', '/').replaceAll('~0', '~');
+  const keys = name.startsWith('/') ? name.split('/').slice(1).map(unescapeKey) : name.split('.');
+  return (_request, json) => {
+    let value = json;
+    for (const key of keys) {
+      if (typeof value !== 'object' || value === null) return undefined;
+      if (!Object.prototype.propertyIsEnumerable.call(value, key)) return undefined;
+      value = (value as Record<string, unknown>)[key];
+    }
+    if (value == null) return undefined;
+    if (typeof value === 'object') refuse(rule, 'which is not a single value. Send a string');
+    if (typeof value === 'number' && !Number.isSafeInteger(value)) {
+      refuse(rule, 'which is a number that cannot be read exactly. Send it as a string');
+    }
+    return String(value);
+  };
+}
+
+const SOURCES = { host, path, query, cookie, header, body };
+
+export function sourceOf(rule: Rule): Source {
+  return SOURCES[rule.from](rule);
+}

@@ -1,0 +1,39 @@
+import { BlockList, isIP } from 'node:net';
+import { z } from 'zod';
+import { foldName, type HeaderPairs } from '../http/hop-by-hop.js';
+
+const CLAIM = /^(x-forwarded-|forwarded$|x-real-ip$)/;
+const familyOf = (address: string) => (isIP(address) === 6 ? 'ipv6' : 'ipv4');
+
+function isSubnet(entry: string): boolean {
+  const [, address = '', bits = '0'] = /^([^/]+)(?:\/(\d{1,3}))?$/.exec(entry) ?? [];
+  return isIP(address) !== 0 && Number(bits) <= (isIP(address) === 6 ? 128 : 32);
+}
+
+export const proxiesSchema: z.ZodType<string[] | undefined> = z
+  .array(z.string().refine(isSubnet, 'Write an address or a subnet, such as 10.0.0.0/8.'))
+  .optional();
+
+export type SetForwarded = (headers: HeaderPairs, peer: string, host: string) => HeaderPairs;
+
+/** What a trusted proxy says of the client is kept and extended; what anyone else says is replaced. */
+export function forwardedHeaders(trustedProxies: readonly string[] = []): SetForwarded {
+  const proxies = new BlockList();
+  for (const entry of trustedProxies) {
+    const [address = '', bits] = entry.split('/');
+    if (bits === undefined) proxies.addAddress(address, familyOf(address));
+    else proxies.addSubnet(address, Number(bits), familyOf(address));
+  }
+  return (headers, peer, host) => {
+    const address = peer.replace(/^::ffff:(?=\d+\.)/, '');
+    const trusted = trustedProxies.length > 0 && proxies.check(address, familyOf(address));
+    const kept = headers.filter(
+      ([name]) => !CLAIM.test(foldName(name)) || (trusted && name === foldName(name)),
+    );
+    const lacks = (wanted: string) => !kept.some(([name]) => name === wanted);
+    kept.push(['x-forwarded-for', address]);
+    if (lacks('x-forwarded-host')) kept.push(['x-forwarded-host', host]);
+    if (lacks('x-forwarded-proto')) kept.push(['x-forwarded-proto', 'http']);
+    return kept;
+  };
+}

@@ -1,0 +1,98 @@
+import { ConfigurationError } from '@ctx/core';
+import { checkOptionNames } from '@ctx/core/adapter';
+import { Inject, Module, Optional, type DynamicModule, type Provider } from '@nestjs/common';
+import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import { Application, expectApplication } from '../hooking/application.js';
+import { hookGateways } from '../websockets/message-handlers.js';
+import { hookHttpServer } from '../http-server/platforms.js';
+import { hookOptionalPeers } from './optional-peers.js';
+import {
+  checkOptions,
+  type AnyRequest,
+  type MetadataContextAsyncOptions,
+  type MetadataContextOptions,
+} from './options.js';
+import { MetadataContextService } from './service.js';
+
+const OPTIONS = Symbol('MetadataContextOptions');
+const HOOKS = Symbol('MetadataContextHooks');
+
+@Module({})
+class MetadataContextClientsModule {}
+
+/**
+ * Carries the context through HTTP, `HttpService`, Kafka and gateways. Import it once.
+ *
+ * @example @Module({ imports: [MetadataContextModule.forRoot()] }) class AppModule {}
+ */
+@Module({})
+export class MetadataContextModule {
+  constructor(@Optional() @Inject(MetadataContextService) service?: unknown) {
+    if (service) return;
+    throw new ConfigurationError(
+      'MetadataContextModule does nothing by itself. Import MetadataContextModule.forRoot().',
+    );
+  }
+
+  static forRoot<Request = AnyRequest>(
+    options: MetadataContextOptions<Request> = {},
+  ): DynamicModule {
+    return rootModule({ provide: OPTIONS, useValue: options });
+  }
+
+  static forRootAsync<Request = AnyRequest>(
+    options: MetadataContextAsyncOptions<Request>,
+  ): DynamicModule {
+    checkOptionNames(options, ['imports', 'inject', 'useFactory'], 'forRootAsync()');
+    const { imports, inject, useFactory } = options;
+    if (typeof useFactory !== 'function') {
+      throw new ConfigurationError('forRootAsync() needs useFactory, which gives the options.');
+    }
+    return rootModule({ provide: OPTIONS, inject, useFactory }, imports);
+  }
+}
+
+function rootModule(options: Provider, imports: DynamicModule['imports'] = []): DynamicModule {
+  expectApplication();
+  // Nest awaits an import before it makes any provider, and a provider may use a client at once.
+  const clients = hookOptionalPeers().then(() => ({ module: MetadataContextClientsModule }));
+  return {
+    module: MetadataContextModule,
+    global: true,
+    imports: [clients, ...imports],
+    providers: [
+      options,
+      MetadataContextService,
+      {
+        provide: Application,
+        inject: [ModulesContainer],
+        useFactory: (modules: ModulesContainer) => new Application(modules),
+      },
+      {
+        provide: HOOKS,
+        inject: [OPTIONS, Application, HttpAdapterHost, ApplicationConfig],
+        useFactory: hook,
+      },
+    ],
+    exports: [MetadataContextService],
+  };
+}
+
+// In a factory and not in onModuleInit, to come before any middleware that main.ts adds.
+function hook(
+  options: MetadataContextOptions<unknown>,
+  application: Application,
+  host: HttpAdapterHost,
+  config: ApplicationConfig,
+): true {
+  try {
+    const { http, gateways, outbound } = checkOptions(options);
+    hookHttpServer(host, http);
+    hookGateways(config, gateways);
+    application.configure(outbound);
+    return true;
+  } catch (error) {
+    application.onApplicationShutdown();
+    throw error;
+  }
+}

@@ -1,0 +1,84 @@
+import { MetadataContext, type MetadataInput } from '@ctx/core';
+import type { MessageOutboundOptions } from '@ctx/core/adapter';
+import { describe, expect, it, onTestFinished } from 'vitest';
+import { useFields, withConfiguration } from '../fixtures/context.js';
+import { uniqueName, type TestKafka, type TestMessage } from '../fixtures/kafka.js';
+import { TEXTS } from '../fixtures/texts.js';
+
+export interface ProducerAdapter {
+  name: string;
+  connect(options?: MessageOutboundOptions): Promise<{
+    send(topic: string, messages: TestMessage[]): Promise<unknown>;
+    close(): unknown;
+  }>;
+}
+
+/** What every Kafka producer adapter must do. */
+export function describeProducer(kafka: TestKafka, adapter: ProducerAdapter): void {
+  async function connect(options?: MessageOutboundOptions) {
+    const producer = await adapter.connect(options);
+    onTestFinished(async () => void (await producer.close()));
+    /** Sends one message for each set of headers, and gives the headers that arrived. */
+    const send = async (...batch: TestMessage['headers'][]) => {
+      const messages = batch.map((headers) => ({ value: uniqueName(), headers }));
+      const before = structuredClone(messages);
+      await producer.send(kafka.outbox, messages);
+      expect(JSON.stringify(messages)).toBe(JSON.stringify(before));
+      return Promise.all(messages.map(({ value }) => kafka.headersOf(value)));
+    };
+    const sendAs = (input: MetadataInput, ...batch: TestMessage['headers'][]) =>
+      MetadataContext.run(input, send, ...(batch.length ? batch : [undefined]));
+    return { send, sendAs };
+  }
+
+  describe(`${adapter.name}, outbound`, () => {
+    useFields();
+
+    it('gives every message one header per value, in the configured spelling', async () => {
+      const { sendAs } = await connect();
+      const context = { processes: ['p1', 'p2'], 'ab-variant': 'neon', local: 'x' };
+      const sent = { processes: ['p1', 'p2'], 'AB-Variant': ['neon'] };
+      expect(await sendAs(context, undefined, { own: '1' })).toEqual([
+        sent,
+        { ...sent, own: ['1'] },
+      ]);
+    });
+
+    it('writes text as UTF-8', async () => {
+      const { sendAs } = await connect();
+      const processes = TEXTS.map(({ value }) => value);
+      expect(await sendAs({ processes })).toEqual([{ processes }]);
+    });
+
+    it('keeps nothing of where it was made, or of a headers object that is used again', async () => {
+      const { send, sendAs } = await MetadataContext.run({ 'tenant-id': 'maker' }, connect);
+      const headers = { own: '1' };
+      expect([
+        ...(await sendAs({ 'tenant-id': 'A' }, headers)),
+        ...(await sendAs({ 'tenant-id': 'B' }, headers)),
+        ...(await send(headers)),
+      ]).toEqual([
+        { own: ['1'], 'tenant-id': ['A'] },
+        { own: ['1'], 'tenant-id': ['B'] },
+        { own: ['1'] },
+      ]);
+    });
+
+    it('adds nothing with no fields configured', async () => {
+      withConfiguration({ fields: [] });
+      const { sendAs } = await connect();
+      expect(await sendAs({ 'tenant-id': 'A' })).toEqual([{}]);
+    });
+
+    it.each([
+      [undefined, { PROCESSES: ['own', 'p2'] }],
+      ['REPLACE', { processes: ['p1', 'p2'] }],
+      ['EXTEND', { processes: ['own', 'p2', 'p1'] }],
+    ] as const)("treats a message's own header by existing: %s", async (existing, sent) => {
+      const { sendAs } = await connect({ existing });
+      expect(
+        await sendAs({ processes: ['p1', 'p2'] }, { PROCESSES: ['own', 'p2'] }, { Processes: '' }),
+      ).toEqual([sent, { processes: ['p1', 'p2'] }]);
+    });
+  });
+}
