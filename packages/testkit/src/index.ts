@@ -16,3 +16,11 @@ export { describeOutbound, type OutboundAdapter } from './suites/outbound.js';
 export { describeProducer, type ProducerAdapter } from './suites/producer.js';
 export { startRecorder, type Recorder } from './fixtures/recorder.js';
 export { TEXTS } from './fixtures/texts.js';
+export {
+  findProgram,
+  freePort,
+  missingServer,
+  startServer,
+  type DebianServer,
+} from './fixtures/debian-server.js';
+export { describeDifferential, type Note, type Program } from './suites/differential/suite.js';
