@@ -18,8 +18,8 @@ const MUTATIONS = [
   {
     name: 'all messages share one scope',
     file: 'context/metadata-context.ts',
-    from: 'storage.run(newScope(toContext(input)), fn',
-    to: 'storage.run(currentScope() ?? newScope(toContext(input)), fn',
+    from: 'const scope = newScope(toContext(input));',
+    to: 'const scope = currentScope() ?? newScope(toContext(input));',
     suites: ['packages/kafkajs/test/consumer'],
   },
   {

@@ -11,3 +11,5 @@ export { httpOutbound, type OutboundCall, type OutboundOptions } from './client/
 export { fetchWithContext } from './client/fetch-redirects.js';
 export { runInRequestScope } from './server/request-scope.js';
 export { shareAcrossCopies } from './base/across-copies.js';
+export { runAsLayer } from './server/layers.js';
+export { warnThrough } from './config/on-problem.js';

@@ -1,4 +1,6 @@
 export { bindAsyncIterable, bindEmitter } from './context/bind.js';
+export { bindCallbacks } from './context/bind-callbacks.js';
+export type { MetadataKey, MetadataKeys } from './fields/keys.js';
 export type { Closeable } from './base/closeable.js';
 export { configure, type Configuration, type Problem } from './config/configure.js';
 export {
@@ -14,7 +16,5 @@ export {
   MetadataContext,
   type DetachedMetadataContext,
   type MetadataInput,
-  type MetadataKey,
-  type MetadataKeys,
 } from './context/metadata-context.js';
 export { PropagatedContext } from './context/propagated-context.js';

@@ -1,7 +1,11 @@
 /** Shows foreign text in a message: on one line, and short. */
 export function quote(text: unknown): string {
   if (typeof text !== 'string') return kindOf(text);
-  return JSON.stringify(text.length > 80 ? `${text.slice(0, 80)}…` : text);
+  // JSON leaves these as they are, and a terminal or a log viewer obeys them.
+  return JSON.stringify(text.length > 80 ? `${text.slice(0, 80)}…` : text).replace(
+    /[\p{Cc}\u2028-\u202e]/gu,
+    (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, '0')}`,
+  );
 }
 
 /** Names a value's type without showing the value. */

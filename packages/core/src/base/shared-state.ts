@@ -10,6 +10,8 @@ interface State {
   /** Replaced on each `configure()`, so that its identity tells a cache when it is stale. */
   layers: readonly object[];
   readonly warned: Set<string>;
+  /** Orders scopes by age. Absent at first if an older copy made this object. */
+  scopesOpened?: number;
 }
 
 const registry = globalThis as Record<symbol, State | undefined>;

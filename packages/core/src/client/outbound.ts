@@ -1,10 +1,12 @@
 import { checkOptionNames } from '../base/option-checks.js';
+import { trace } from '../base/trace.js';
 import { parseDestinations, type Destinations } from '../config/destinations.js';
 import { checkSettings, configuredDestinations, settings } from '../config/in-force.js';
 import { MetadataContext } from '../context/metadata-context.js';
-import { textsToSend } from '../fields/fields.js';
 import { checkStrategy, MergeStrategy, mergeTexts } from '../fields/merge.js';
 import { encodeHeader } from '../wire/http-headers.js';
+import { textsToSend } from '../wire/sendable.js';
+import { callLine, redirectLine } from './trace-lines.js';
 
 export interface OutboundOptions {
   /** Who gets the context. Default: the configured list; with none, any host that is called. */
@@ -50,10 +52,14 @@ export function httpOutbound(options: OutboundOptions = {}): BeginCall {
 
   return function beginCall(context, url, ownHeader) {
     const headers = contextHeaders(context, ownHeader, existing);
-    if (!headers) return undefined;
+    if (!headers) {
+      trace?.(callLine(url, context, ownHeader, existing, undefined));
+      return undefined;
+    }
     const isListed = ownCheck ?? configuredDestinations();
     const allows = (target: URL | null) => target !== null && isListed?.(target) === true;
     let sending = !isListed || allows(parse(url()));
+    trace?.(callLine(url, context, ownHeader, existing, sending ? undefined : isListed));
     return {
       headers: sending ? headers : {},
       redirect(location) {
@@ -61,6 +67,7 @@ export function httpOutbound(options: OutboundOptions = {}): BeginCall {
         const target = parse(location);
         // Without a list, a call that has left its origin does not get the context back.
         sending = isListed ? allows(target) : sending && isSameOrigin(target, parse(url()));
+        trace?.(redirectLine(location, sending, isListed));
         if (sending) return headers;
         return Object.fromEntries(
           wasSending ? Object.keys(headers).map((n) => [n, undefined]) : [],
@@ -83,7 +90,7 @@ function contextHeaders(
   existing: MergeStrategy,
 ): Record<string, string> | undefined {
   const { layout } = settings();
-  const texts = textsToSend(context.fields, layout);
+  const texts = textsToSend(context.fields, settings());
   let headers: Record<string, string> | undefined;
   layout.names.forEach((name, position) => {
     const text = texts[position];

@@ -4,25 +4,37 @@ import { ConfigurationError } from '../base/errors.js';
 import { checkFunction, checkOptionNames } from '../base/option-checks.js';
 import { state } from '../base/shared-state.js';
 import { parseFieldNames } from '../fields/field-names.js';
+import type { FieldName } from '../fields/keys.js';
 import { parseLimits, type Limits } from '../fields/limits.js';
+import { parseCharset, type Charset } from '../fields/valid-values.js';
 import { parseDestinations, type DestinationCheck, type Destinations } from './destinations.js';
 
-/** Input that was left out where throwing would lose a message. It never holds the value. */
+/** Input that was left out, or a likely mistake. It never holds a value. */
 export interface Problem {
-  readonly code: 'CTX_LIMIT_EXCEEDED' | 'CTX_INVALID_VALUE';
+  readonly code:
+    | 'CTX_LIMIT_EXCEEDED'
+    | 'CTX_INVALID_VALUE'
+    | 'CTX_UNKNOWN_FIELD'
+    | 'CTX_UNKNOWN_VARIABLE'
+    | 'CTX_SUSPECT_CONTEXT';
+  /** Empty when the problem is not about one field. */
   readonly field: string;
   readonly message: string;
 }
 
 export interface Configuration {
   /** The fields that enter and leave this process. Default: `METADATA_FIELDS`. */
-  fields?: string | readonly string[] | undefined;
+  fields?: string | readonly FieldName[] | undefined;
   /** Who gets the context over HTTP. Default: `METADATA_DESTINATIONS`. */
   destinations?: Destinations | undefined;
   /** Read by `keyFromConfiguration` before the environment. */
   properties?: Readonly<Record<string, string | undefined>> | undefined;
   limits?: Partial<Limits> | undefined;
-  /** Told of input that was left out. Default: one process warning per kind and field. */
+  /** The characters that a value may have. Default: `METADATA_CHARSET`, or `unicode`. */
+  charset?: Charset | undefined;
+  /** For tests and staging: reports code that may run in another request's context. Default: `METADATA_CHECK_LEAKS`. */
+  checkLeaks?: boolean | undefined;
+  /** Told of input that was left out, and of likely mistakes. Default: one process warning per kind and field. */
   onProblem?: ((problem: Problem) => void) | undefined;
 }
 
@@ -33,9 +45,23 @@ export interface ConfigurationLayer {
   readonly properties: ReadonlyMap<string, string | undefined>;
   readonly limits: Partial<Limits>;
   readonly onProblem: ((problem: Problem) => void) | undefined;
+  readonly charset?: Charset | undefined;
+  readonly checkLeaks?: boolean | undefined;
+  /** Where a likely mistake goes when there is no `onProblem`. */
+  readonly warn?: ((problem: Problem) => void) | undefined;
+  /** The likely mistakes that this layer's function has heard of. */
+  told?: Set<string>;
 }
 
-const OPTIONS = ['fields', 'destinations', 'properties', 'limits', 'onProblem'];
+const OPTIONS = [
+  'fields',
+  'destinations',
+  'properties',
+  'limits',
+  'charset',
+  'checkLeaks',
+  'onProblem',
+];
 
 /**
  * Configures the whole process. It wins over the environment and, option by option, over earlier
@@ -45,9 +71,22 @@ const OPTIONS = ['fields', 'destinations', 'properties', 'limits', 'onProblem'];
  */
 export function configure(configuration: Configuration): Closeable {
   checkOptionNames(configuration, OPTIONS, 'configure()');
-  const { fields, destinations, properties = {}, limits = {}, onProblem } = configuration;
+  const {
+    fields,
+    destinations,
+    properties = {},
+    limits = {},
+    charset,
+    checkLeaks,
+    onProblem,
+  } = configuration;
   checkFunction(onProblem, 'onProblem');
-  const layer: ConfigurationLayer = {
+  if (checkLeaks !== undefined && typeof checkLeaks !== 'boolean') {
+    throw new ConfigurationError(
+      `configure({ checkLeaks }) must be true or false, not ${kindOf(checkLeaks)}.`,
+    );
+  }
+  return addLayer({
     fields: fields === undefined ? undefined : parseFieldNames(fields, 'configure({ fields })'),
     destinations:
       destinations === undefined
@@ -55,8 +94,13 @@ export function configure(configuration: Configuration): Closeable {
         : parseDestinations(destinations, 'configure({ destinations })'),
     properties: parseProperties(properties),
     limits: parseLimits(limits),
+    charset: charset === undefined ? undefined : parseCharset(charset, 'configure({ charset })'),
+    checkLeaks,
     onProblem,
-  };
+  });
+}
+
+export function addLayer(layer: ConfigurationLayer): Closeable {
   state.layers = [...state.layers, layer];
   return closeable(() => {
     state.layers = state.layers.filter((other) => other !== layer);

@@ -6,7 +6,11 @@ import { synchronous } from '../base/option-checks.js';
 /** Who gets the context: `host`, `host:port`, `*.suffix` or origins, or a function of the URL. */
 export type Destinations = string | readonly string[] | ((url: URL) => boolean);
 
-export type DestinationCheck = (url: URL) => boolean;
+export interface DestinationCheck {
+  (url: URL): boolean;
+  /** The entries, for the trace. */
+  readonly listed?: string;
+}
 
 const ENTRY =
   /^(?:(https?|wss?):\/\/)?(\*\.)?([\p{L}\p{N}_-]+(?:\.[\p{L}\p{N}_-]+)*\.?|\[[\da-f:.]+\])(?::(\d{1,5}))?\/?$/iu;
@@ -37,6 +41,8 @@ export function parseDestinations(destinations: Destinations, source: string): D
   if (typeof destinations === 'function') {
     return (url) => Boolean(synchronous(destinations(url), 'destinations'));
   }
-  const checks = listEntries(destinations, source).map((entry) => parseEntry(entry, source));
-  return (url) => checks.some((check) => check(url));
+  const entries = listEntries(destinations, source);
+  const checks = entries.map((entry) => parseEntry(entry, source));
+  const listed = entries.join(', ') || 'none';
+  return Object.assign((url: URL) => checks.some((check) => check(url)), { listed });
 }

@@ -1,19 +1,56 @@
+import type { Closeable } from '../base/closeable.js';
 import { state } from '../base/shared-state.js';
-import { configured, type Problem } from './configure.js';
+import {
+  addLayer,
+  configured,
+  layers,
+  type ConfigurationLayer,
+  type Problem,
+} from './configure.js';
 
+/** For input that was left out: `onProblem` hears of each case. */
 export function report(problem: Problem): void {
-  const onProblem = configured((layer) => layer.onProblem) ?? warnOnce;
+  tell(
+    configured((layer) => layer.onProblem),
+    problem,
+    problem.field,
+  );
+}
+
+/** For a likely mistake: it is told once for each `subject`. */
+export function reportOnce(subject: string, problem: Problem): void {
+  const layer =
+    layers().findLast(({ onProblem }) => onProblem) ?? layers().findLast(({ warn }) => warn);
+  const kind = `${problem.code} ${subject}`;
+  if (layer?.told?.has(kind)) return;
+  if (layer) (layer.told ??= new Set()).add(kind);
+  tell(layer?.onProblem ?? layer?.warn, problem, subject);
+}
+
+/**
+ * Sends likely mistakes to a framework's logger, in place of process warnings, until the result is
+ * closed. An `onProblem` still comes first.
+ *
+ * @example const undo = warnThrough(({ message }) => logger.warn(message));
+ */
+export function warnThrough(warn: (problem: Problem) => void): Closeable {
+  const unset = { fields: undefined, destinations: undefined, onProblem: undefined };
+  return addLayer({ ...unset, properties: new Map(), limits: {}, warn });
+}
+
+function tell(listener: ConfigurationLayer['onProblem'], problem: Problem, subject: string): void {
+  const fallBack = () => warnOnce(problem, subject);
   try {
-    const result: unknown = onProblem(problem);
-    if (result instanceof Promise) result.catch(() => warnOnce(problem));
+    const result: unknown = listener ? listener(problem) : fallBack();
+    if (result instanceof Promise) result.catch(fallBack);
   } catch {
     // A broken logger must not cost the message either.
-    warnOnce(problem);
+    fallBack();
   }
 }
 
-function warnOnce({ code, field, message }: Problem): void {
-  const kind = `${code} ${field}`;
+function warnOnce({ code, message }: Problem, subject: string): void {
+  const kind = `${code} ${subject}`;
   if (state.warned.has(kind)) return;
   state.warned.add(kind);
   process.emitWarning(message, { type: 'MetadataContextWarning', code });

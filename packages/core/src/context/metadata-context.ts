@@ -1,7 +1,14 @@
 import { shareAcrossCopies } from '../base/across-copies.js';
 import type { Closeable } from '../base/closeable.js';
-import { freshSettings, keyFromConfiguration, settings } from '../config/in-force.js';
+import {
+  configuredLayout,
+  freshSettings,
+  keyFromConfiguration,
+  knownSettings,
+} from '../config/in-force.js';
+import { judgeKey } from '../config/likely-mistakes.js';
 import { NO_FIELDS, positionOf, valuesOf, type Fields } from '../fields/fields.js';
+import type { MetadataKey } from '../fields/keys.js';
 import { checkLimits } from '../fields/limits.js';
 import { checkStrategy, mergeFields, MergeStrategy } from '../fields/merge.js';
 import { readRecord } from '../fields/read-record.js';
@@ -11,19 +18,10 @@ import {
   fixTo,
   newScope,
   requireScope,
+  scopeInUse,
   storage,
   type Scope,
 } from './scope.js';
-
-/**
- * Augment this to narrow keys from `string` to your own names.
- *
- * @example declare module '@ctx/core' { interface MetadataKeys { 'tenant-id': true } }
- */
-// eslint-disable-next-line @typescript-eslint/no-empty-object-type
-export interface MetadataKeys {}
-
-export type MetadataKey = [keyof MetadataKeys] extends [never] ? string : keyof MetadataKeys;
 
 /** A plain, mutable copy of a context. This is also the stored form. */
 export type DetachedMetadataContext = Record<string, string[]>;
@@ -67,7 +65,7 @@ export class MetadataContext {
 
   /** The context of the current scope; the empty context outside any. */
   static current(): MetadataContext {
-    return contextOf(currentScope());
+    return contextOf(scopeInUse());
   }
 
   /** A plain copy of the current context, to change or to store. */
@@ -137,14 +135,15 @@ export class MetadataContext {
   /** The values of `key`, in any letter case; `[]` when there are none. */
   valuesByKey(key: MetadataKey): readonly string[] {
     const position = positionOf(this.fields.layout, key);
-    if (position === undefined) return NO_VALUES;
+    if (position === undefined) return missing(key, NO_VALUES);
     const lists = (this.#lists ??= []);
     return (lists[position] ??= Object.freeze(valuesOf(this.fields.texts[position] ?? '')));
   }
 
   firstValue(key: MetadataKey): string | undefined {
     const position = positionOf(this.fields.layout, key);
-    const text = position === undefined ? undefined : this.fields.texts[position];
+    if (position === undefined) return missing(key, undefined);
+    const text = this.fields.texts[position];
     if (!text) return undefined;
     return text.includes(',') ? this.valuesByKey(key)[0] : text;
   }
@@ -163,7 +162,7 @@ export class MetadataContext {
   merge(input: MetadataInput, strategy: MergeStrategy): MetadataContext {
     checkStrategy(strategy, 'The strategy of a merge');
     const merged = mergeFields(this.fields, toContext(input).fields, strategy);
-    return new MetadataContext(checkLimits(merged, settings().limits));
+    return new MetadataContext(checkLimits(merged, knownSettings().limits));
   }
 
   toJSON(): DetachedMetadataContext {
@@ -181,11 +180,20 @@ export function contextOf(scope: Scope | undefined): MetadataContext {
   return (scope?.metadata as MetadataContext | undefined) ?? EMPTY;
 }
 
+/** A read of a key that the context lacks, which may be a misspelt field. */
+function missing<T>(key: string, answer: T): T {
+  const layout = configuredLayout();
+  if (layout) judgeKey(key, layout);
+  return answer;
+}
+
 export function toContext(input: MetadataInput): MetadataContext {
   if (input == null) return EMPTY;
   if (input instanceof MetadataContext) return input;
-  const { layout, limits } = freshSettings();
-  return MetadataContext.of(readRecord(input, layout, limits));
+  const rules = freshSettings();
+  const fields = readRecord(input, rules);
+  for (const key of fields.layout.names) judgeKey(key, rules.layout);
+  return MetadataContext.of(fields);
 }
 
 export function mergeInto(scope: Scope, added: MetadataContext, strategy: MergeStrategy): void {
@@ -209,5 +217,8 @@ export function runInFreshScope<Args extends unknown[], Result>(
   fn: (...args: Args) => Result,
   ...args: Args
 ): Result {
-  return storage.run(newScope(toContext(input)), fn, ...args);
+  const scope = newScope(toContext(input));
+  scope.owner = scope;
+  scope.parent = currentScope()?.root;
+  return storage.run(scope, fn, ...args);
 }

@@ -11,6 +11,7 @@ import {
   hasAround,
   newScope,
   requireScope,
+  scopeInUse,
   type Scope,
 } from './scope.js';
 
@@ -50,7 +51,7 @@ export class PropagatedContext {
   }
 
   static find(): PropagatedContext | undefined {
-    const scope = currentScope();
+    const scope = scopeInUse();
     return scope && new PropagatedContext(elementsOf(scope));
   }
 

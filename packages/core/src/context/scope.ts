@@ -2,6 +2,7 @@ import type { AsyncLocalStorage } from 'node:async_hooks';
 import { closeable, type Closeable } from '../base/closeable.js';
 import { NoScopeError } from '../base/errors.js';
 import { state } from '../base/shared-state.js';
+import { knownSettings } from '../config/in-force.js';
 import type { Fields } from '../fields/fields.js';
 
 /** One unit of work: a mutable cell that holds an immutable context, and never a request. */
@@ -9,14 +10,24 @@ export interface Scope {
   /** A `MetadataContext`, of any copy of this package. */
   metadata: { readonly fields: Fields } | undefined;
   /** The `PropagatedContext`. Its metadata element may be out of date: `metadata` counts. */
-  readonly elements: readonly object[];
+  elements: readonly object[];
   /** The scope of the request that this work belongs to. */
   root: Scope | undefined;
   /** On a request's scope: its context as it would be had the caller sent none. */
   vouched: Fields | undefined;
-  /** On a closeable scope: what a read finds once it is closed. */
+  /** On a closeable scope: what a read finds once it is closed. On a fresh one: the request it began in. */
   parent: Scope | undefined;
   closed: boolean;
+  /** The request or message that this scope is known to serve. A `run` has none until a layer sees it. */
+  owner: Scope | undefined;
+  /** Its place among the scopes opened. On a request's scope: that of the request's last layer. */
+  opened: number;
+  /** On a request's scope: a scope that the app opened around `next`. */
+  lastLayer?: Scope;
+  /** On a request's scope: set by `checkLeaks` once the request has ended. */
+  onUse?: () => void;
+  /** Code carried this context here on purpose, so `checkLeaks` does not suspect it. */
+  carried?: true;
 }
 
 export const storage = state.storage as AsyncLocalStorage<Scope | undefined>;
@@ -27,11 +38,47 @@ export function newScope(
   elements: readonly object[] = NO_ELEMENTS,
   root?: Scope,
 ): Scope {
-  return { metadata, elements, root, vouched: undefined, parent: undefined, closed: false };
+  const opened = (state.scopesOpened = (state.scopesOpened ?? 0) + 1);
+  return {
+    metadata,
+    elements,
+    root,
+    vouched: undefined,
+    parent: undefined,
+    closed: false,
+    owner: undefined,
+    opened,
+  };
 }
 
 export function copyScope(scope: Scope | undefined): Scope | undefined {
-  return scope && newScope(scope.metadata, scope.elements, scope.root);
+  if (!scope) return undefined;
+  const copy = newScope(scope.metadata, scope.elements, scope.root);
+  copy.owner = scope.owner;
+  copy.carried = true;
+  // A copy must not pass for a scope that was opened just now, by whoever calls it.
+  if (!scope.owner) copy.opened = scope.opened;
+  return copy;
+}
+
+/** The current scope, for code that reads or writes its context. */
+export function scopeInUse(): Scope | undefined {
+  const scope = currentScope();
+  scope?.owner?.onUse?.();
+  return scope;
+}
+
+/** Runs `capture` in this very scope, marked for `checkLeaks` as carried on purpose. */
+export function onPurpose<T>(capture: () => T): T {
+  const parent = currentScope();
+  if (!parent || !knownSettings().checkLeaks) return capture();
+  return storage.run({ ...newScope(undefined), closed: true, carried: true, parent }, capture);
+}
+
+export function isOnPurpose(): boolean {
+  let scope = storage.getStore();
+  while (scope?.closed && !scope.carried) scope = scope.parent;
+  return scope?.carried === true;
 }
 
 export function currentScope(): Scope | undefined {
@@ -41,7 +88,7 @@ export function currentScope(): Scope | undefined {
 }
 
 export function requireScope(caller: string): Scope {
-  const scope = currentScope();
+  const scope = scopeInUse();
   if (scope) return scope;
   throw new NoScopeError(
     `${caller} was called outside any scope. Add the adapter's middleware before this code, ` +

@@ -55,8 +55,3 @@ export function valuesOf(text: string): string[] {
 export function joinDistinct(values: Iterable<string>): string {
   return [...new Set(values)].join(',');
 }
-
-/** The texts of the configured fields, in the order of `layout`. Other keys stay in the process. */
-export function textsToSend(fields: Fields, layout: Layout): readonly string[] {
-  return fields.layout === layout ? fields.texts : layout.names.map((name) => textOf(fields, name));
-}

@@ -2,9 +2,17 @@ import { kindOf } from '../base/describe.js';
 import { InvalidMetadataError } from '../base/errors.js';
 import { joinDistinct, layoutOf, positionOf, type Fields, type Layout } from './fields.js';
 import { checkLimits, overLimitError, type Limits } from './limits.js';
-import { invalidField, UNSENDABLE } from './valid-values.js';
+import { flawOf, invalidField, type Charset } from './valid-values.js';
 
-function checkValue(key: string, given: unknown, limits: Limits): string {
+/** What the configuration says about a context's data. */
+export interface Rules {
+  /** The configured fields. */
+  readonly layout: Layout;
+  readonly limits: Limits;
+  readonly charset: Charset;
+}
+
+function checkValue(key: string, given: unknown, { limits, charset }: Rules): string {
   if (typeof given !== 'string') {
     throw invalidField(key, `has a value that is ${kindOf(given)}. Convert it to a string`);
   }
@@ -16,17 +24,14 @@ function checkValue(key: string, given: unknown, limits: Limits): string {
       'has a value with a comma. Give several values as an array, or encode it',
     );
   }
-  if (UNSENDABLE.test(value)) {
-    throw invalidField(
-      key,
-      'has a value with a control character or broken Unicode. Remove or encode it',
-    );
-  }
+  const flaw = flawOf(value, charset);
+  if (flaw) throw invalidField(key, `has a value with ${flaw}. Remove or encode it`);
   return value;
 }
 
 /** Reads a record written by code. Nothing is split or cut: it is taken whole, or refused. */
-export function readRecord(record: object, layout: Layout, limits: Limits): Fields {
+export function readRecord(record: object, rules: Rules): Fields {
+  const { layout, limits } = rules;
   if (kindOf(record) !== 'an Object') {
     throw new InvalidMetadataError(
       `Metadata must be an object such as { 'tenant-id': 't1' }, not ${kindOf(record)}. ` +
@@ -41,7 +46,7 @@ export function readRecord(record: object, layout: Layout, limits: Limits): Fiel
     fields.set(lower, field);
     if (given == null) continue;
     for (const item of Array.isArray(given) ? given : [given]) {
-      const value = checkValue(key, item, limits);
+      const value = checkValue(key, item, rules);
       if (value !== '') field.values.push(value);
     }
   }

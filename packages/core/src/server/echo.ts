@@ -1,8 +1,8 @@
 import { OutgoingMessage } from 'node:http';
 import { settings } from '../config/in-force.js';
 import { MetadataContext } from '../context/metadata-context.js';
-import { textsToSend } from '../fields/fields.js';
 import { encodeHeader, NOT_ASCII } from '../wire/http-headers.js';
+import { textsToSend } from '../wire/sendable.js';
 
 /** A response of `node:http` or `node:http2`. */
 export interface InboundResponse {
@@ -19,7 +19,7 @@ export function echoHeaders(
   context: MetadataContext,
 ): Record<string, string> {
   const { layout } = settings();
-  const texts = textsToSend(context.fields, layout);
+  const texts = textsToSend(context.fields, settings());
   const headers: Record<string, string> = {};
   layout.names.forEach((name, position) => {
     const text = texts[position];

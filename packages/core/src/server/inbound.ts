@@ -1,7 +1,9 @@
 import { kindOf } from '../base/describe.js';
 import { ConfigurationError, InvalidMetadataError, RequestRejectedError } from '../base/errors.js';
 import { checkFunction, checkOptionNames, synchronous } from '../base/option-checks.js';
-import { checkSettings } from '../config/in-force.js';
+import { trace } from '../base/trace.js';
+import { checkSettings, settings } from '../config/in-force.js';
+import { judgeOption } from '../config/likely-mistakes.js';
 import {
   contextOf,
   EMPTY,
@@ -12,11 +14,15 @@ import {
 } from '../context/metadata-context.js';
 import { storage, type Scope } from '../context/scope.js';
 import { parseFieldNames } from '../fields/field-names.js';
-import { NO_FIELDS, textOf } from '../fields/fields.js';
+import { NO_FIELDS, textOf, type Layout } from '../fields/fields.js';
+import type { FieldName } from '../fields/keys.js';
 import { HTTP, plainHeaders } from '../wire/http-headers.js';
 import { readFields, type OverLimit } from '../wire/read-headers.js';
 import { echoHeaders, echoOnWriteHead, type InboundResponse } from './echo.js';
+import { nextLayerScope } from './layers.js';
+import { watchForLeaks } from './leak-check.js';
 import { innermostScope, openRequestScope, scopeOf, type InboundRequest } from './request-scope.js';
+import { refusalLine, requestLine } from './trace-lines.js';
 import { lowerCase, untrustedRemover, type TrustedFields } from './trust.js';
 
 /** The options of every server adapter. `Request` is the framework's request object. */
@@ -26,7 +32,7 @@ export interface InboundOptions<Request> {
   /** Context made from the request, merged with `REPLACE`. An invalid value gets status 400. */
   derive?: ((request: Request) => MetadataInput) | undefined;
   /** Fields to copy to the response, with the values they have when its headers are sent. */
-  echo?: readonly string[] | undefined;
+  echo?: readonly FieldName[] | undefined;
 }
 
 export interface HttpInbound<Request> {
@@ -70,25 +76,39 @@ export function httpInbound<Request>(options: InboundOptions<Request> = {}): Htt
   checkFunction(derive, 'derive');
   checkSettings();
   const removeUntrusted = untrustedRemover(trust);
-  const echoed = lowerCase(parseFieldNames(echo, 'The option echo'));
+  const echoNames = parseFieldNames(echo, 'The option echo');
+  const echoed = lowerCase(echoNames);
+  let judged: Layout | undefined;
 
   function enter<Result>(
     request: Request,
     raw: InboundRequest,
+    response: InboundResponse | undefined,
     scope: Scope,
     isNew: boolean,
     next: (error?: Error) => Result,
   ): Result {
     const root = scope.root ?? scope;
     try {
+      const { layout, checkLeaks } = settings();
+      if (checkLeaks && isNew && response) watchForLeaks(root, response as object);
+      if (judged !== layout) {
+        judged = layout;
+        judgeOption('echo', echoNames, layout);
+        if (Array.isArray(trust)) judgeOption('trust', parseFieldNames(trust, 'trust'), layout);
+      }
       const removed = removeUntrusted(request, raw);
       if (isNew) {
         scope.metadata = MetadataContext.of(readFields(plainHeaders(raw.headers), HTTP, refuse));
       } else if (removed?.size) {
         for (const each of new Set([root, scope])) distrust(each, removed);
       }
-      if (derive) mergeDerived(new Set([root, scope]), synchronous(derive(request), 'derive'));
+      const read = contextOf(scope);
+      const derived =
+        derive && mergeDerived(new Set([root, scope]), synchronous(derive(request), 'derive'));
+      trace?.(requestLine(raw, isNew ? read : undefined, removed, derived));
     } catch (cause) {
+      trace?.(refusalLine(raw, toError(cause)));
       root.metadata = scope.metadata = EMPTY;
       root.vouched = NO_FIELDS;
       return next(toError(cause));
@@ -100,11 +120,11 @@ export function httpInbound<Request>(options: InboundOptions<Request> = {}): Htt
     handle(request, raw, response, next) {
       const known = scopeOf(raw);
       const root = known ?? openRequestScope(raw, response);
-      const scope = known ? innermostScope(root) : root;
+      const scope = known ? nextLayerScope(root) : root;
       if (response && echoed.size > 0) {
         echoOnWriteHead(response, () => echoHeaders(echoed, contextOf(innermostScope(root))));
       }
-      return storage.run(scope, () => enter(request, raw, scope, !known, next));
+      return storage.run(scope, () => enter(request, raw, response, scope, !known, next));
     },
     echoHeaders: () => echoHeaders(echoed, MetadataContext.current()),
   };
@@ -123,8 +143,8 @@ function distrust(scope: Scope, fields: ReadonlySet<string>): void {
   });
 }
 
-function mergeDerived(scopes: Iterable<Scope>, derived: MetadataInput): void {
-  if (derived == null) return;
+function mergeDerived(scopes: Iterable<Scope>, derived: MetadataInput): MetadataContext {
+  if (derived == null) return EMPTY;
   if (kindOf(derived) !== 'an Object') {
     throw new ConfigurationError(
       `The derive function returned ${kindOf(derived)}. Return an object: { 'tenant-id': value }.`,
@@ -133,6 +153,7 @@ function mergeDerived(scopes: Iterable<Scope>, derived: MetadataInput): void {
   try {
     const context = toContext(derived);
     for (const scope of scopes) mergeInto(scope, context, 'REPLACE');
+    return context;
   } catch (cause) {
     if (!(cause instanceof InvalidMetadataError)) throw cause;
     throw new RequestRejectedError(cause.message, 400, { cause });

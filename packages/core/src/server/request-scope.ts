@@ -10,14 +10,14 @@ export interface InboundRequest {
   readonly headers: HttpHeaders | Headers;
 }
 
-export function scopeOf(request: InboundRequest): Scope | undefined {
+export function scopeOf(request: object): Scope | undefined {
   return (request as { [SCOPE]?: Scope })[SCOPE];
 }
 
 /** A fresh scope, in which the events of the request and its response fire from now on. */
 export function openRequestScope(request: InboundRequest, response: object | undefined): Scope {
   const scope = newScope(EMPTY);
-  scope.root = scope;
+  scope.root = scope.owner = scope;
   scope.vouched = NO_FIELDS;
   bindExchange(scope, request, response);
   return scope;

@@ -3,13 +3,15 @@ import { kindOf } from '../base/describe.js';
 import { ConfigurationError } from '../base/errors.js';
 import { synchronous } from '../base/option-checks.js';
 import { settings } from '../config/in-force.js';
+import { judgeOption } from '../config/likely-mistakes.js';
 import { parseFieldNames } from '../fields/field-names.js';
+import type { FieldName } from '../fields/keys.js';
 import { deleteHeader } from '../wire/header-objects.js';
 import { isWebHeaders, plainHeaders } from '../wire/http-headers.js';
 import type { InboundRequest } from './request-scope.js';
 
 /** All fields, none, or the listed ones. */
-export type TrustedFields = boolean | readonly string[];
+export type TrustedFields = boolean | readonly FieldName[];
 
 function parseTrust(trusted: unknown, source: string): true | ReadonlySet<string> {
   if (typeof trusted === 'boolean') return trusted || new Set();
@@ -34,10 +36,10 @@ export function untrustedRemover<Request>(
   return (request, raw) => {
     let trusted: true | ReadonlySet<string>;
     try {
-      trusted = parseTrust(
-        synchronous(trust(request), 'trust'),
-        'The result of the trust function',
-      );
+      const answer = synchronous(trust(request), 'trust');
+      trusted = parseTrust(answer, 'The result of the trust function');
+      if (Array.isArray(answer))
+        judgeOption('trust', answer.map((name) => name.trim()).filter(Boolean), settings().layout);
     } catch (error) {
       // An error handler may still forward the request.
       removeAllBut(new Set(), raw);

@@ -1,8 +1,11 @@
 import { isUtf8 } from 'node:buffer';
+import { trace } from '../base/trace.js';
 import { settings } from '../config/in-force.js';
 import { MetadataContext } from '../context/metadata-context.js';
-import { positionOf, textsToSend } from '../fields/fields.js';
+import { positionOf } from '../fields/fields.js';
 import { readFields, reportOverLimit, type Transport } from './read-headers.js';
+import { textsToSend } from './sendable.js';
+import { describeRead, describeSent } from './trace-lines.js';
 
 /** Headers as Node holds them: a plain object whose strings have one character per byte. */
 export type HttpHeaders = Readonly<Record<string, string | readonly string[] | number | undefined>>;
@@ -37,7 +40,9 @@ export const HTTP: Transport = {
  * @example MetadataContext.run(extract(req.headers), () => handle(req, res));
  */
 export function extract(headers: HttpHeaders | Headers | null | undefined): MetadataContext {
-  return MetadataContext.of(readFields(plainHeaders(headers), HTTP, reportOverLimit));
+  const fields = readFields(plainHeaders(headers), HTTP, reportOverLimit);
+  trace?.(`extract(): ${describeRead(fields, plainHeaders(headers))}`);
+  return MetadataContext.of(fields);
 }
 
 export function isWebHeaders(headers: unknown): headers is Headers {
@@ -55,19 +60,41 @@ export function plainHeaders<T>(headers: T | Headers): T | Record<string, string
  * @example http.request(url, { headers: inject({ accept: 'application/json' }) });
  */
 export function inject<T extends Record<string, unknown>>(headers: T): T & Record<string, string> {
-  if (isWebHeaders(headers)) {
-    throw new TypeError('inject() takes a plain object. Use new Headers(inject({ … })).');
-  }
-  const { layout } = settings();
+  checkWritable(headers);
+  const inForce = settings();
+  const { layout } = inForce;
   const target: Record<string, unknown> = headers;
   for (const key in target) {
     if (positionOf(layout, key) !== undefined) delete target[key];
   }
   const { fields } = MetadataContext.current();
-  const texts = textsToSend(fields, layout);
+  const texts = textsToSend(fields, inForce);
   for (let position = 0; position < texts.length; position++) {
     const text = texts[position];
     if (text) target[layout.names[position] as string] = fields.ascii ? text : encodeHeader(text);
   }
+  trace?.(`inject(): ${describeSent(fields, layout, texts)}`);
   return headers as T & Record<string, string>;
+}
+
+const PROBE = 'ctx-probe';
+
+/** An object that keeps its entries behind methods would take our members, and send none. */
+function checkWritable(headers: unknown): void {
+  if (isWebHeaders(headers)) {
+    throw new TypeError('inject() takes a plain object. Use new Headers(inject({ … })).');
+  }
+  const target = headers as Record<string, unknown>;
+  let writable = Object.isExtensible(target);
+  const read = writable && (target.getHeader ?? target.get);
+  if (typeof read === 'function') {
+    target[PROBE] = PROBE;
+    writable = read.call(target, PROBE) === PROBE;
+    delete target[PROBE];
+  }
+  if (writable) return;
+  throw new TypeError(
+    'inject() takes a plain object that is not frozen, and cannot write to this one. Copy the ' +
+      'fields over: for (const [name, value] of Object.entries(inject({}))) target.set(name, value).',
+  );
 }

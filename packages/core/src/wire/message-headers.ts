@@ -1,11 +1,15 @@
 import { isUtf8 } from 'node:buffer';
+import { quote } from '../base/describe.js';
 import { checkOptionNames } from '../base/option-checks.js';
+import { trace } from '../base/trace.js';
 import { checkSettings, settings } from '../config/in-force.js';
 import { MetadataContext } from '../context/metadata-context.js';
-import { textsToSend, valuesOf } from '../fields/fields.js';
+import { valuesOf } from '../fields/fields.js';
 import { checkStrategy, MergeStrategy, mergeTexts } from '../fields/merge.js';
 import { deleteHeader, findHeaders, isHeader } from './header-objects.js';
 import { readFields, reportInvalid, reportOverLimit, type Transport } from './read-headers.js';
+import { textsToSend } from './sendable.js';
+import { describeRead, describeSent } from './trace-lines.js';
 
 /** The headers of a Kafka message: a Buffer, a string, an array of those or null under each key. */
 export type MessageHeaders = Readonly<Record<string, unknown>>;
@@ -37,7 +41,9 @@ const KAFKA: Transport = { readBytes: readUtf8, readValue: (part) => part };
  * @example runInFreshScope(extractMessage(message.headers), () => handle(message));
  */
 export function extractMessage(headers: MessageHeaders | null | undefined): MetadataContext {
-  return MetadataContext.of(readFields(headers, KAFKA, reportOverLimit));
+  const fields = readFields(headers, KAFKA, reportOverLimit);
+  trace?.(`message in: ${describeRead(fields, headers)}`);
+  return MetadataContext.of(fields);
 }
 
 /** Gives a message's headers with the context added, one header per value, as a new object. */
@@ -61,7 +67,9 @@ export function messageOutbound(
 
   return function beginSend() {
     const { layout } = settings();
-    const texts = textsToSend(MetadataContext.current().fields, layout);
+    const { fields } = MetadataContext.current();
+    const texts = textsToSend(fields, settings());
+    trace?.(`message out: ${describeSent(fields, layout, texts)}`);
     const sent = layout.names
       .map((name, position) => ({ name, position, text: texts[position] ?? '' }))
       .filter(({ text }) => text !== '')
@@ -77,7 +85,10 @@ export function messageOutbound(
           continue;
         }
         const ownText = ownValues(own[position]).join();
-        if (existing === 'KEEP' && ownText !== '') continue;
+        if (existing === 'KEEP' && ownText !== '') {
+          trace?.(`message out: keeps its own ${name}=${quote(ownText)}`);
+          continue;
+        }
         deleteHeader(result, name);
         result[name] = toHeader(mergeTexts(ownText, text, existing));
       }

@@ -2,7 +2,7 @@ import { settings } from '../config/in-force.js';
 import { report } from '../config/on-problem.js';
 import { valuesOf, type Fields } from '../fields/fields.js';
 import { describeLimit, longestHeader, sizeOf, type Limits } from '../fields/limits.js';
-import { UNSENDABLE } from '../fields/valid-values.js';
+import { flawOf, type Charset } from '../fields/valid-values.js';
 import { findHeaders, isHeader } from './header-objects.js';
 import { joinShortAscii } from './short-ascii.js';
 
@@ -36,7 +36,7 @@ export function readFields(
   transport: Transport,
   overLimit: OverLimit,
 ): Fields {
-  const { layout, limits } = settings();
+  const { layout, limits, charset } = settings();
   const { names } = layout;
   // Each header is replaced by its text in turn.
   const texts = findHeaders(headers ?? {}, layout);
@@ -57,7 +57,7 @@ export function readFields(
         ? header
         : (joinShortAscii(header, length) ?? joinHeaders(header, transport, name));
     const ready = isReady(joined, limits);
-    const text = ready ? joined : readValues(joined, transport, name, limits);
+    const text = ready ? joined : readValues(joined, transport, name, limits, charset);
     const size = ready ? name.length + joined.length : sizeOf(name, text ?? '');
     if (text === undefined || size > room) {
       overLimit(name, pastLimit(name, text ? 'contextBytes' : 'valuesPerField', limits));
@@ -103,15 +103,17 @@ function readValues(
   transport: Transport,
   field: string,
   limits: Limits,
+  charset: Charset,
 ): string | undefined {
   const values = new Set<string>();
-  let invalid = false;
+  let invalid: string | undefined;
   for (const part of valuesOf(joined)) {
     // Decode first: trim() would take the byte 0xA0 off the end of a UTF-8 character.
     const value = transport.readValue(part).trim();
-    if (UNSENDABLE.test(value)) invalid = true;
+    const flaw = flawOf(value, charset);
+    if (flaw) invalid = flaw;
     else if (value !== '' && values.add(value).size > limits.valuesPerField) return undefined;
   }
-  if (invalid) reportInvalid(field, 'has a control character');
+  if (invalid) reportInvalid(field, `has ${invalid}`);
   return [...values].join();
 }

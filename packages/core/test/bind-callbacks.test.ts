@@ -1,0 +1,136 @@
+import { bindCallbacks, MetadataContext, PropagatedContext } from '@ctx/core';
+import { seen, sharedQueue } from '@ctx/testkit';
+import { EventEmitter } from 'node:events';
+import { inspect, promisify } from 'node:util';
+import { describe, expect, it, vi } from 'vitest';
+
+const as = (tenant, fn) => MetadataContext.run({ 'tenant-id': tenant }, fn);
+const tenant = () => MetadataContext.current().firstValue('tenant-id');
+
+class Pool extends EventEmitter {
+  #later = sharedQueue();
+  #size = 1;
+  Client = class extends EventEmitter {};
+  get size() {
+    return this.#size;
+  }
+  set size(size) {
+    this.#size = size;
+  }
+  query(sql, callback) {
+    this.#later(() => callback.call(this, null, sql));
+    return this;
+  }
+}
+
+describe('a callback', () => {
+  it('runs as its own tenant, of a method or of a function', async () => {
+    const [pool, limit] = [bindCallbacks(new Pool()), bindCallbacks(sharedQueue())];
+    const ask = (name) =>
+      as(name, () => [
+        new Promise((resolve) => pool.query('', () => resolve(tenant()))),
+        new Promise((resolve) => limit(() => resolve(tenant()))),
+      ]);
+    expect(await Promise.all(['A', 'B'].flatMap(ask))).toEqual(['A', 'A', 'B', 'B']);
+  });
+
+  it('merges into the very scope of its call', () =>
+    as('A', async () => {
+      const limit = bindCallbacks(sharedQueue());
+      await new Promise((resolve) =>
+        limit(() => resolve(MetadataContext.mergeContext({ user: 'u' }, 'REPLACE'))),
+      );
+      expect(seen()).toEqual({ 'tenant-id': ['A'], user: ['u'] });
+    }));
+
+  it('has no scope if its call had none', async () => {
+    const limit = bindCallbacks(sharedQueue());
+    expect(await new Promise((done) => limit(() => done(PropagatedContext.exists())))).toBe(false);
+  });
+
+  it('keeps its this, arguments, result, length and name', () => {
+    const call = bindCallbacks((fn) => [fn.length, fn.name, fn.call('self', 1, 2)]);
+    expect(
+      call(function sum(a, b) {
+        return [this, a + b];
+      }),
+    ).toEqual([2, 'sum', ['self', 3]]);
+  });
+
+  it('is bound also by a frozen member', async () => {
+    const queue = bindCallbacks(Object.freeze({ add: sharedQueue() }));
+    expect(await as('A', () => new Promise((done) => queue.add(() => done(tenant()))))).toBe('A');
+    expect(Object.keys(queue)).toEqual(['add']);
+  });
+});
+
+describe('the view', () => {
+  it('is the same kind of object', async () => {
+    const real = new Pool();
+    const pool = bindCallbacks(real);
+    pool.size = 3;
+    expect([pool.size, real.size, pool instanceof Pool, 'query' in pool]).toEqual([
+      3,
+      3,
+      true,
+      true,
+    ]);
+    expect(pool.constructor).toBe(Pool);
+    expect(pool.Client).toBe(real.Client);
+    expect(pool.query).toBe(pool.query);
+    expect(pool.query('', () => {})).toBe(pool);
+    expect(bindCallbacks(pool)).toBe(pool);
+    expect(await promisify(pool.query).call(pool, 'sql')).toBe('sql');
+    expect(inspect(pool)).toContain('Pool');
+  });
+
+  it('hands a class on as it is', () => {
+    expect(bindCallbacks(new Map([[Pool, 1]])).get(Pool)).toBe(1);
+  });
+
+  it.each([undefined, 'pool', Promise.resolve()])('is refused for %s, with the fix', (value) => {
+    expect(() => bindCallbacks(value)).toThrow(/bindCallbacks\(await connect\(\)\)/);
+  });
+});
+
+describe('a listener', () => {
+  it.each(['on', 'once', 'prependListener'])('of %s can be removed, from any scope', (add) => {
+    const pool = bindCallbacks(new Pool());
+    const listener = vi.fn();
+    as('A', () => pool[add]('one', listener)[add]('two', listener));
+    pool.off('one', listener);
+    expect([pool.listenerCount('one'), pool.listenerCount('two')]).toEqual([0, 1]);
+  });
+
+  it('that many requests added is taken back by each for itself', () => {
+    const pool = bindCallbacks(new Pool());
+    const heard = [];
+    const listener = () => heard.push(tenant());
+    as('A', () => {
+      pool.on('event', listener);
+      as('B', () => pool.on('event', listener));
+      pool.removeListener('event', listener);
+    });
+    as('C', () => pool.emit('event'));
+    expect(heard).toEqual(['B']);
+    expect(pool.listeners('event')).toEqual([listener]);
+  });
+
+  it('can be removed after an earlier once has fired', () => {
+    const pool = bindCallbacks(new Pool());
+    const listener = vi.fn();
+    pool.on('event', listener).once('event', listener).emit('event');
+    pool.off('event', listener).emit('event');
+    expect(listener).toHaveBeenCalledTimes(2);
+  });
+
+  it('can be removed from an EventTarget', () => {
+    const target = bindCallbacks(new EventTarget());
+    const listener = vi.fn();
+    target.addEventListener('event', listener);
+    target.dispatchEvent(new Event('event'));
+    target.removeEventListener('event', listener);
+    target.dispatchEvent(new Event('event'));
+    expect(listener).toHaveBeenCalledOnce();
+  });
+});
