@@ -1,5 +1,6 @@
 import type { OutboundCall } from './outbound.js';
 import { replayableBody } from './replayable-body.js';
+import { SETTLED } from './settled.js';
 
 type Fetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
 
@@ -24,9 +25,6 @@ const REQUEST_OPTIONS = [
   'signal',
 ];
 const INIT_OPTIONS = ['body', 'dispatcher', 'duplex'];
-
-// On the options of a call whose context is settled, for a second wrapper further in.
-const SETTLED = Symbol.for('@ctx/core/settled');
 
 const failure = (cause: string) => new TypeError('fetch failed', { cause: new Error(cause) });
 
