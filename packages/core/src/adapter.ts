@@ -13,3 +13,4 @@ export { runInRequestScope } from './server/request-scope.js';
 export { shareAcrossCopies } from './base/across-copies.js';
 export { runAsLayer } from './server/layers.js';
 export { warnThrough } from './config/on-problem.js';
+export { lowerLayer, settledHeaders, type LowerLayer } from './client/settled.js';
