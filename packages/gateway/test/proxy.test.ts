@@ -330,8 +330,8 @@ describe('bodies', () => {
     expect((await send(port, { agent, path: '/api' })).status).toBe(200);
   });
 
-  it('of a GET are refused, not lost', async () => {
-    const { port } = await setUp();
+  it('of a GET are refused, not lost, where a filter in code could not see them', async () => {
+    const { port } = await setUp({ filters: [{ request() {} }] });
     const reply = await send(port, {
       method: 'GET',
       headers: { 'content-length': '2' },
@@ -469,7 +469,7 @@ describe('a WebSocket', () => {
       const client = dial().on('error', () => {});
       client.on('open', () => (event.includes('caller') ? client.terminate() : close()));
       const [served] = await once(sockets, 'connection');
-      expect((await once(served, 'close'))[0]).toBe(1006);
+      expect((await once(served, 'close'))[0]).toBe(event.includes('stops') ? 1001 : 1006);
     },
   );
 });

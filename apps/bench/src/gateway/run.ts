@@ -1,6 +1,9 @@
+import { missingServer } from '@ctx/testkit/debian-server';
+import { existsSync } from 'node:fs';
 import { interleave, startContender, type Entrant } from '../contender.js';
 import { connectLoad } from '../http/load.js';
 import type { Measurement } from '../measurement.js';
+import { startNginx } from './nginx.js';
 
 const SERVER = new URL('server.ts', import.meta.url);
 const REQUESTS = 1000;
@@ -8,11 +11,22 @@ const PLAN = { launches: 3, warmUps: 10, rounds: 15 };
 
 function exchange(contender: string, n: number) {
   const cookie = `session=s${n}; tenant=t${n}`;
-  const derived = contender === 'ctx' ? [`t${n}`, 'local', 'Android'] : [null, null, null];
+  const derived = { ctx: [`t${n}`, 'local', 'Android'], nginx: [`t${n}`, null, null] }[
+    contender
+  ] ?? [null, null, null];
   return {
     headers: { cookie, 'user-agent': 'Mozilla/5.0 (Linux; Android 14) AppleWebKit/537.36' },
     expected: JSON.stringify([...derived, cookie]),
   };
+}
+
+function contenders(): string[] {
+  const names = ['ctx', '@fastify/http-proxy', 'http-proxy-middleware'];
+  const obstacle = existsSync('/proc/self/schedstat')
+    ? missingServer('nginx')
+    : 'this system does not tell the CPU time of another process';
+  if (obstacle) console.error(`Skipping nginx, as ${obstacle}`);
+  return obstacle ? names : [...names, 'nginx'];
 }
 
 /** The load, the proxy and the upstream each have a process. Every answer is checked. */
@@ -21,7 +35,10 @@ export default async function run(): Promise<Measurement[]> {
   const cpu: Record<string, number[]> = {};
 
   async function enter(name: string): Promise<Entrant> {
-    const proxy = await startContender(SERVER, [name, `http://127.0.0.1:${upstream.ready}`]);
+    const proxy =
+      name === 'nginx'
+        ? await startNginx(upstream.ready)
+        : await startContender(SERVER, [name, `http://127.0.0.1:${upstream.ready}`]);
     const exchanges = Array.from({ length: REQUESTS }, (_, n) => exchange(name, n));
     const load = await connectLoad(proxy.ready, exchanges);
     let rounds = 0;
@@ -40,7 +57,7 @@ export default async function run(): Promise<Measurement[]> {
   }
 
   try {
-    const samples = await interleave(['ctx', 'http-proxy-middleware'], enter, PLAN);
+    const samples = await interleave(contenders(), enter, PLAN);
     const inOrder = Object.fromEntries(Object.keys(samples).map((name) => [name, cpu[name] ?? []]));
     return [
       { work: 'Reverse proxy, throughput', unit: 'requests/s', better: 'higher', samples },

@@ -35,6 +35,15 @@ const SERVERS: Record<string, () => Promise<number>> = {
     return (await gateway.serve(proxy, { port: 0, health: '/healthz' })).port;
   },
 
+  async '@fastify/http-proxy'() {
+    const { default: fastify } = await import('fastify');
+    const { default: proxy } = await import('@fastify/http-proxy');
+    const app = fastify({ keepAliveTimeout: 600_000 });
+    await app.register(proxy, { upstream });
+    await app.listen({ port: 0, host: '127.0.0.1' });
+    return (app.server.address() as AddressInfo).port;
+  },
+
   async 'http-proxy-middleware'() {
     const { default: express } = await import('express');
     const { createProxyMiddleware } = await import('http-proxy-middleware');

@@ -1,15 +1,7 @@
-import { configure, MetadataContext } from '@ctx/core';
-import { httpOutbound } from '@ctx/core/adapter';
-import { readFile } from 'node:fs/promises';
 import { parseArgs } from 'node:util';
-import { readConfig, type Config } from './config-file.js';
-import { deriveFilter } from '../rules/derive-filter.js';
-import { UpstreamError } from '../upstream/upstream-error.js';
-import { failureResponse } from '../http/failure-response.js';
-import type { Handler } from '../routing/filters.js';
-import { createGateway } from '../routing/create-gateway.js';
-import type { Rule } from '../rules/rule-schema.js';
-import { serve } from '../server/serve.js';
+import { startListener } from '../server/listener.js';
+import { serviceOf } from '../server/serve.js';
+import { load } from './running-config.js';
 
 const USAGE = 'Usage: ctx-gateway [--check] gateway.yaml';
 const HELP = `${USAGE}
@@ -31,7 +23,9 @@ A small gateway.yaml:
   routes:
     - upstream: http://localhost:3000
 
-/healthz answers 200. SIGTERM or Ctrl+C lets running requests finish; a second one exits at once.`;
+accessLog: true writes a JSON line for each request, and !env NAME takes a value from the environment.
+/healthz answers 200. SIGHUP reads the file again. SIGTERM or Ctrl+C lets running requests finish; a
+second one exits at once.`;
 
 function exit(message: string, code = 1): never {
   console.error(message);
@@ -47,78 +41,53 @@ function readArguments() {
   }
 }
 
-async function load(file: string): Promise<Config> {
-  const bytes = await readFile(file).catch((error: NodeJS.ErrnoException) =>
-    exit(`${file} cannot be read (${error.code}). Give the path of a YAML file; --help shows one.`),
-  );
-  const result = readConfig(bytes);
-  if (!result.mistakes) return result.config;
-  return exit(result.mistakes.map(({ line, message }) => `${file}:${line}: ${message}`).join('\n'));
-}
+async function run(file: string): Promise<void> {
+  let stopping = false;
+  // Reloads run one at a time, and none before the start or during the stop.
+  let started!: () => void;
+  let work = new Promise<void>((resolve) => (started = resolve));
+  process.on('SIGHUP', () => void (work = work.then(reload)));
 
-function logFailure(error: unknown, { method, url }: Request): void {
-  if (failureResponse(error).status < 500) return;
-  const { code, message } = Object((error as Error).cause) as NodeJS.ErrnoException;
-  const reason =
-    error instanceof UpstreamError && `${error.status} ${error.upstream}: ${message || code}`;
-  // Without the query, which may hold secrets.
-  console.error('%s %s', method, new URL(url).pathname, reason || error);
-}
-
-function gatewayOf({ trust, echo, maxBodyBytes, rules, routes }: Config): Handler {
-  const filtersOf = (own: Rule[] | undefined) => own && [deriveFilter(own, { maxBodyBytes })];
-  return createGateway({
-    trust,
-    echo,
-    filters: filtersOf(rules),
-    routes: routes.map(({ rules, ...route }) => ({ ...route, filters: filtersOf(rules) })),
-    onError: logFailure,
-  });
-}
-
-/** Each of these is valid, and leaves an upstream without the context that one would expect. */
-function warn({ routes }: Config): void {
-  const [field] = MetadataContext.metadataFields();
-  if (field === undefined) {
-    return console.error(
-      'Warning: no fields are configured, so every header of a caller passes. Set fields.',
-    );
-  }
-  const context = MetadataContext.current().merge({ [field]: 'x' }, 'REPLACE');
-  for (const upstream of new Set(routes.map((route) => route.upstream))) {
-    if (
-      httpOutbound()(
-        context,
-        () => upstream,
-        () => undefined,
-      )?.headers[field]
-    )
-      continue;
-    console.error(`Warning: ${upstream} is not among the destinations, so it gets no context.`);
-  }
-}
-
-async function run(gateway: Handler, config: Config): Promise<void> {
-  const {
-    listen,
-    health = '/healthz',
-    trustedProxies,
-    requestTimeoutMs,
-    shutdownTimeoutMs,
-  } = config;
-  const options = { ...listen, health, trustedProxies, requestTimeoutMs, shutdownTimeoutMs };
-  const server = await serve(gateway, options).catch((error: Error) =>
+  let loaded = load(file);
+  const first = await serviceOf(loaded.gateway, loaded.options);
+  loaded.putInForce();
+  const listener = await startListener(first).catch((error: Error) =>
     exit(`${error.message}. Set listen to a free port on an address of this machine.`),
   );
-  let stopping = false;
+
+  /** An access log on standard output has that to itself. */
+  function say(message: string): void {
+    console[loaded.options.accessLog === true ? 'error' : 'log'](message);
+  }
+
+  async function reload(): Promise<void> {
+    if (stopping) return;
+    try {
+      const next = load(file);
+      const service = await serviceOf(next.gateway, next.options);
+      (loaded = next).putInForce();
+      listener.replace(service);
+      if (service.host !== first.host || service.port !== first.port) {
+        console.error(`Warning: a new listen takes a restart. Still listening on ${listener.url}`);
+      }
+      say(`Reloaded ${file}`);
+    } catch (error) {
+      console.error(`${(error as Error).message}\nNot reloaded: the earlier settings stay.`);
+    }
+  }
+
   function stop(): void {
     if (stopping) exit('Stopped without waiting for requests.');
     stopping = true;
-    console.log('Stopping when the running requests have finished.');
-    void server.close().then(() => process.exit(0));
+    say('Stopping when the running requests have finished.');
+    void work.then(listener.close).then(() => process.exit(0));
   }
+
   process.on('SIGTERM', stop).on('SIGINT', stop);
-  console.log(`Listening on ${server.url}`);
+  // The gateway outlives its terminal, and a reader of its output that has gone.
+  for (const output of [process.stdout, process.stderr]) output.on('error', () => {});
+  say(`Listening on ${listener.url}`);
+  started();
 }
 
 async function main(): Promise<void> {
@@ -126,12 +95,9 @@ async function main(): Promise<void> {
   if (values.help) return console.log(HELP);
   const [file] = positionals;
   if (file === undefined || positionals.length > 1) exit(`Give one file.\n${USAGE}`, 2);
-  const config = await load(file);
-  configure({ fields: config.fields, destinations: config.destinations });
-  const gateway = gatewayOf(config);
-  warn(config);
-  if (values.check) console.log(`${file} is valid.`);
-  else await run(gateway, config);
+  if (!values.check) return run(file);
+  load(file);
+  console.log(`${file} is valid.`);
 }
 
 main().catch((error: Error) => exit(error.message));

@@ -1,5 +1,6 @@
 import { configure, ConfigurationError } from '@ctx/core';
 import { z } from 'zod';
+import { accessLogSchema } from '../server/access-log.js';
 import { proxiesSchema } from '../server/forwarded.js';
 import { routeShape, upstreamSchema, type Route } from '../routing/routes.js';
 import { fieldMistake, rulesSchema, type Rule } from '../rules/rule-schema.js';
@@ -25,12 +26,19 @@ export interface Config extends Omit<ServeOptions, 'host' | 'port'> {
   routes: (Route & { upstream: string; rules?: Rule[] | undefined })[];
 }
 
-const BOOLEANS = ['trust', 'required', 'stripPrefix', 'preserveHost'];
+const BOOLEANS = [
+  'trust',
+  'required',
+  'stripPrefix',
+  'preserveHost',
+  'rewriteLocation',
+  'accessLog',
+];
 const LISTS = ['fields', 'trust', 'echo', 'destinations', 'trustedProxies', 'methods'];
 const LISTEN = /^(?:(?:([\w.-]+)|\[([\da-f:.]+)\]):)?(\d{1,5})$/i;
 
 // For these, nothing is the strict choice. An empty `map` or `host` would let everything through.
-const MAY_BE_EMPTY = ['rules', 'trust', 'echo', 'trustedProxies'];
+const MAY_BE_EMPTY = ['rules', 'trust', 'echo', 'trustedProxies', 'accessLog'];
 
 /** Gives text the type that its key calls for. */
 function typed(value: unknown, key = ''): unknown {
@@ -91,6 +99,7 @@ function configSchema(): z.ZodType<Config> {
       .optional(),
     requestTimeoutMs: positiveInteger.optional(),
     shutdownTimeoutMs: positiveInteger.optional(),
+    accessLog: accessLogSchema,
     maxBodyBytes: positiveInteger.optional(),
     rules,
     routes: z.array(strictObject({ ...routeShape, upstream: upstreamSchema, rules })).min(1),

@@ -1,5 +1,5 @@
 import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml';
-import type { Document, YAMLError } from 'yaml';
+import type { Document, Scalar, YAMLError } from 'yaml';
 
 /** A mistake in a file; lines count from 1. */
 export interface LineMistake {
@@ -23,6 +23,7 @@ const FIXES: Partial<Record<YAMLError['code'], string>> = {
   BAD_DQ_ESCAPE: 'Put a regex in single quotes.',
   BAD_INDENT: INDENT,
   MULTILINE_IMPLICIT_KEY: INDENT,
+  TAG_RESOLVE_FAILED: 'Write !env NAME for one variable, or put the value in quotes.',
   MULTIPLE_DOCS: 'Remove this line.',
 };
 
@@ -42,8 +43,21 @@ function scalarMistake(text: string): string | undefined {
   if (text.includes('\ufffd')) return 'This is not UTF-8. Save the file as UTF-8.';
   if (/^[‘’“”„]|[‘’“”]$/.test(text)) return 'These are typographic quotes. Use " or \'.';
   if (/[\xa0\u200b\ufeff]/.test(text)) return 'This has an invisible character. Type it again.';
-  if (/\$\{\w/.test(text)) return 'Variables are not expanded. Write the value itself.';
+  if (/\$\{\w/.test(text)) return 'Variables are not expanded. Write !env NAME as the whole value.';
   return undefined;
+}
+
+const ENV = '!env';
+
+/** Puts the variable's text in place of its name, or gives the reason why it cannot. */
+function takeFromEnvironment(node: Scalar): string | undefined {
+  const name = String(node.value);
+  if (!/^[a-z_]\w*$/i.test(name)) return 'Write the name of one variable, as in !env ORDERS_URL.';
+  const text = Object.hasOwn(process.env, name) ? process.env[name]?.trim() : undefined;
+  node.value = text;
+  if (text) return undefined;
+  const state = text === undefined ? 'not set' : 'empty';
+  return `The environment variable ${name} is ${state}. Set it, or write the value here.`;
 }
 
 export function readYaml(bytes: Uint8Array): YamlFile {
@@ -52,6 +66,7 @@ export function readYaml(bytes: Uint8Array): YamlFile {
   const document = parseDocument(text, {
     lineCounter,
     schema: 'failsafe',
+    customTags: [{ tag: ENV, resolve: (name: string) => name }],
     merge: true,
     prettyErrors: false,
     logLevel: 'error',
@@ -76,6 +91,7 @@ export function readYaml(bytes: Uint8Array): YamlFile {
         report(node.range?.[0], `YAML takes this for an alias. ${QUOTE}`);
     },
     Scalar(key, node) {
+      if (node.tag === ENV) return report(node.range?.[0], takeFromEnvironment(node));
       report(node.range?.[0], scalarMistake(node.source ?? ''));
       if (key === 'value' && node.type === 'PLAIN' && /^(|~|null)$/.test(String(node.value)))
         node.value = null;

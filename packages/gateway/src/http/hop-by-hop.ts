@@ -1,5 +1,5 @@
-/** Headers as pairs, with names in lower case and one character per byte. */
-export type HeaderPairs = [name: string, value: string][];
+/** Name, value, name, value: in the order and letter case of the wire, one character per byte. */
+export type HeaderLines = string[];
 
 const HOP_BY_HOP = new Set([
   'connection',
@@ -16,12 +16,31 @@ const HOP_BY_HOP = new Set([
   'upgrade',
 ]);
 
-export function pairsOf(raw: readonly (string | Buffer)[]): HeaderPairs {
-  const text = (part: string | Buffer = '') =>
-    typeof part === 'string' ? part : part.toString('latin1');
-  const pairs: HeaderPairs = [];
-  for (let at = 0; at < raw.length; at += 2)
-    pairs.push([text(raw[at]).toLowerCase(), text(raw[at + 1])]);
+type Test = (lowerCaseName: string, value: string) => boolean;
+
+export function linesWhere(lines: readonly string[], keep: Test): HeaderLines {
+  const kept: HeaderLines = [];
+  for (let at = 0; at < lines.length; at += 2) {
+    const name = lines[at] as string;
+    const value = lines[at + 1] as string;
+    if (keep(name.toLowerCase(), value)) kept.push(name, value);
+  }
+  return kept;
+}
+
+/** Where the first line of that name starts, or -1. */
+export function findLine(lines: readonly string[], lowerCaseName: string): number {
+  for (let at = 0; at < lines.length; at += 2) {
+    const name = lines[at] as string;
+    if (name.length === lowerCaseName.length && name.toLowerCase() === lowerCaseName) return at;
+  }
+  return -1;
+}
+
+export function pairsOf(lines: readonly string[]): [name: string, value: string][] {
+  const pairs: [string, string][] = [];
+  for (let at = 0; at < lines.length; at += 2)
+    pairs.push([lines[at] as string, lines[at + 1] as string]);
   return pairs;
 }
 
@@ -29,15 +48,19 @@ export function pairsOf(raw: readonly (string | Buffer)[]): HeaderPairs {
  * Leaves out what belongs to one connection. Call it before adding headers: `Connection` can name any
  * header, and a caller must not be able to remove ours that way.
  */
-export function endToEnd(headers: HeaderPairs): HeaderPairs {
-  const named: string[] = [];
-  for (const [name, value] of headers) {
-    if (name === 'connection') named.push(...value.toLowerCase().split(/[\s,]+/));
-  }
-  return headers.filter(([name]) => !HOP_BY_HOP.has(name) && !named.includes(name));
+export function endToEnd(lines: readonly string[]): HeaderLines {
+  let options = '';
+  const kept = linesWhere(lines, (name, value) => {
+    if (name === 'connection' && value !== 'keep-alive') options += `,${value}`;
+    return !HOP_BY_HOP.has(name);
+  });
+  if (options === '') return kept;
+  const named = new Set(options.toLowerCase().split(/[\s,]+/));
+  return linesWhere(kept, (name) => !named.has(name));
 }
 
 /** CGI, WSGI, Rack and PHP read `tenant_id` and `tenant.id` as they read `tenant-id`. */
 export function foldName(lowerCaseName: string): string {
-  return lowerCaseName.replace(/[_.]/g, '-');
+  const isPlain = !lowerCaseName.includes('_') && !lowerCaseName.includes('.');
+  return isPlain ? lowerCaseName : lowerCaseName.replace(/[_.]/g, '-');
 }

@@ -20,7 +20,7 @@ interface NodeRequest {
   req?: NodeRequest;
 }
 
-const TARGET = /^(?:[a-z][a-z\d+.-]*:\/\/([^/?#]*))?([^?#]*)(?:\?([^#]*))?/i;
+const TARGET = /^(?:[a-z][a-z\d+.-]*:\/\/([^/?#]*))?([^?#]*)(\?[^#]*)?/i;
 
 const isWeb = (request: AnyRequest): request is Request =>
   typeof (request.headers as Partial<Headers>).get === 'function';
@@ -29,11 +29,12 @@ const isWeb = (request: AnyRequest): request is Request =>
 export function targetOf(request: AnyRequest): {
   authority: string | undefined;
   path: string;
-  query: string;
+  /** With its `?`, if it has one. */
+  search: string;
 } {
   const { originalUrl, url = '/' } = request as NodeRequest;
-  const [, authority, path, query = ''] = TARGET.exec(originalUrl ?? url) ?? [];
-  return { authority, path: path || '/', query };
+  const [, authority, path, search = ''] = TARGET.exec(originalUrl ?? url) ?? [];
+  return { authority, path: path || '/', search };
 }
 
 /** One character per byte. */
@@ -58,7 +59,15 @@ export function hostOf(request: AnyRequest): string | undefined {
       if (lines[at]?.length === 4 && lines[at]?.toLowerCase() === 'host') named.push(lines[at + 1]);
     }
   }
-  const [host, ...others] = [...new Set(named)].flatMap((one) => (one ? hostnameOf(one) : []));
-  if (others.every((other) => other === host)) return host;
-  throw new RequestRejectedError('The request names more than one host. Send one.', 400);
+  let first: string | undefined;
+  let host: string | undefined;
+  for (const one of named) {
+    if (!one || one === first) continue;
+    first ??= one;
+    const name = hostnameOf(one);
+    if (name !== (host ??= name)) {
+      throw new RequestRejectedError('The request names more than one host. Send one.', 400);
+    }
+  }
+  return host;
 }

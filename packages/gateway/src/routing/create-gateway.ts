@@ -1,12 +1,18 @@
 import { ConfigurationError, MetadataContext } from '@ctx/core';
 import { httpInbound, type InboundOptions, type OutboundOptions } from '@ctx/core/adapter';
 import { z } from 'zod';
-import { failureResponse } from '../http/failure-response.js';
+import { CALLER_LEFT, failureResponse, toldOf } from '../http/failure-response.js';
+import { aFunction, checked, strictObject } from '../option-schema.js';
+import { deadRuleWarnings } from '../rules/dead-rules.js';
+import { stepOf } from '../rules/derive-filter.js';
+import { rulesOf } from '../rules/rules.js';
+import { exchangeOf } from '../server/web-request.js';
+import { leaveScope } from '../upstream/scoped-response.js';
+import { upstreamOf } from '../upstream/upstream.js';
+import { forwardWeb, type Trip } from '../upstream/web-forward.js';
+import { offerDirectWay, onlyRules } from './direct.js';
 import { chain, filtersSchema, type Filter, type Handler } from './filters.js';
 import { router, routeShape, upstreamSchema, type Route } from './routes.js';
-import { aFunction, checked, strictObject } from '../option-schema.js';
-import { leaveScope } from '../upstream/scoped-response.js';
-import { upstreamHandler } from '../upstream/handler.js';
 
 /** @example const options: GatewayOptions = { routes: [{ upstream: 'http://localhost:3000' }] }; */
 export interface GatewayOptions extends InboundOptions<Request> {
@@ -22,9 +28,6 @@ export interface GatewayOptions extends InboundOptions<Request> {
   onError?: ((error: unknown, request: Request) => void) | undefined;
 }
 
-/** Not in the standard; what proxies log for a caller who left. Nobody receives it. */
-const CALLER_LEFT = 499;
-
 const routeSchema = strictObject({
   ...routeShape,
   filters: filtersSchema,
@@ -35,6 +38,10 @@ const routeSchema = strictObject({
   .refine(
     (route) => !route.handler || !(route.stripPrefix || route.preserveHost || route.timeoutMs),
     'stripPrefix, preserveHost and timeoutMs are for a route with an upstream.',
+  )
+  .refine(
+    (route) => !(route.handler && route.rewriteLocation),
+    'rewriteLocation is for a route with an upstream.',
   );
 
 const checkedByCore = z.unknown().optional();
@@ -68,27 +75,59 @@ export function createGateway(options: GatewayOptions): (request: Request) => Pr
         'derive gives. Set METADATA_FIELDS, or call configure({ fields }) first.',
     );
   }
-  const run = chain(
-    filters,
-    router(routes, (route) =>
-      chain(route.filters ?? [], route.handler ?? upstreamHandler(route, destinations)),
-    ),
-  );
+  warnOfDeadRules(options);
+
+  function report(error: unknown, request: () => Request): void {
+    if (onError) onError(error, request());
+    else if (toldOf(error).status >= 500) console.error(error);
+  }
+
+  const match = router(routes, (route) => {
+    const { handler, filters = [] } = route;
+    if (handler) return { run: chain<Trip>(filters, (request) => handler(request)) };
+    const upstream = upstreamOf(route, destinations);
+    const steps = onlyRules(filters);
+    return {
+      run: chain<Trip>(filters, (request, trip) => forwardWeb(upstream, request, trip)),
+      lane: steps && { steps, upstream },
+    };
+  });
+  const run = chain<Trip>(filters, (request, trip) => match(request).run(request, trip));
 
   async function answer(request: Request, refusal: Error | undefined): Promise<Response> {
+    const exchange = exchangeOf(request);
+    const trip: Trip = { exchange };
     try {
       if (refusal) throw refusal;
-      return leaveScope(await run(request), inbound.echoHeaders());
+      const response = leaveScope(await run(request, trip), inbound.echoHeaders());
+      // Only now: a filter that was reading the body has had the failure thrown at it.
+      trip.brokenOff?.then((error) => report(error, () => request)).catch(console.error);
+      return response;
     } catch (error) {
       if (request.signal.aborted) return new Response(null, { status: CALLER_LEFT });
-      const response = failureResponse(error);
-      if (onError) onError(error, request);
-      else if (response.status >= 500) console.error(error);
-      return leaveScope(response, inbound.echoHeaders());
+      if (exchange) exchange.cause = error;
+      report(error, () => request);
+      return leaveScope(failureResponse(error), inbound.echoHeaders());
+    } finally {
+      if (exchange) exchange.context = MetadataContext.current();
     }
   }
 
-  return function gateway(request) {
+  function gateway(request: Request): Promise<Response> {
     return inbound.handle(request, request, undefined, (refusal) => answer(request, refusal));
-  };
+  }
+
+  const steps = onlyRules(filters);
+  if (steps && typeof trust !== 'function' && (!derive || rulesOf(derive))) {
+    offerDirectWay(gateway, { inbound, steps, laneOf: (request) => match(request).lane, report });
+  }
+  return gateway;
+}
+
+function warnOfDeadRules({ trust = false, derive, filters = [], routes }: GatewayOptions): void {
+  if (typeof trust === 'function') return;
+  const rules = [...filters, ...routes.flatMap((route) => route.filters ?? [])]
+    .flatMap((filter) => stepOf(filter)?.rules ?? [])
+    .concat((derive && rulesOf(derive)) ?? []);
+  for (const warning of deadRuleWarnings(rules, trust)) console.error(`Warning: ${warning}`);
 }

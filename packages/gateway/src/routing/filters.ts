@@ -48,24 +48,28 @@ function asResponse(value: unknown, source: string): Response {
   throw new TypeError(`${source} gave something that is not a Response.`);
 }
 
-/** Puts filters around `last`, the first outermost. */
-export function chain(
+type Chain<Extra> = (request: Request, extra: Extra) => Promise<Response>;
+
+/** Puts filters around `last`, the first outermost. `extra` reaches `last` unseen by them. */
+export function chain<Extra = void>(
   filters: readonly Filter[],
-  last: Handler,
-): (request: Request) => Promise<Response> {
-  return filters.reduceRight(around, async (request: Request) =>
-    asResponse(await last(request), 'The handler'),
+  last: (request: Request, extra: Extra) => Awaitable<Response>,
+): Chain<Extra> {
+  return filters.reduceRight<Chain<Extra>>(around, async (request, extra) =>
+    asResponse(await last(request, extra), 'The handler'),
   );
 }
 
-function around(next: (request: Request) => Promise<Response>, filter: Filter) {
-  return async function runFilter(request: Request): Promise<Response> {
+function around<Extra>(next: Chain<Extra>, filter: Filter): Chain<Extra> {
+  return async function runFilter(request, extra) {
     let response: Response;
     try {
       const result = await filter.request?.(request);
-      if (isRequest(result)) response = await next((request = result));
+      if (isRequest(result)) response = await next((request = result), extra);
       // Anything else, such as false, must not pass for "go on".
-      else response = result == null ? await next(request) : asResponse(result, 'A request filter');
+      else
+        response =
+          result == null ? await next(request, extra) : asResponse(result, 'A request filter');
     } catch (error) {
       const answer = await filter.failure?.(error, request);
       if (answer == null) throw error;

@@ -2,8 +2,16 @@ import { RequestRejectedError } from '@ctx/core';
 import { z } from 'zod';
 import type { Filter, Handler } from './filters.js';
 import { hostPattern } from '../http/hosts.js';
-import { looseSegmentsOf, prefixOf, segmentsOf, startsWith } from '../http/paths.js';
-import { hostOf, targetOf } from '../http/request-view.js';
+import {
+  ambiguousPath,
+  LOOSE_COMPARISONS,
+  prefixMatcher,
+  prefixOf,
+  readingsOf,
+  segmentsOf,
+  type Comparison,
+} from '../http/paths.js';
+import { hostOf, targetOf, type AnyRequest } from '../http/request-view.js';
 import { positiveInteger } from '../option-schema.js';
 
 /**
@@ -27,6 +35,8 @@ export interface Route {
   stripPrefix?: boolean | undefined;
   /** Sends the caller's `Host` instead of the upstream's own. */
   preserveHost?: boolean | undefined;
+  /** Turns a `Location` that names the upstream into the path that leads there from outside. */
+  rewriteLocation?: boolean | undefined;
   /** How long the upstream may take to begin its answer. Default: 30,000. */
   timeoutMs?: number | undefined;
 }
@@ -64,39 +74,66 @@ export const routeShape: {
     .optional(),
   stripPrefix: z.boolean().optional(),
   preserveHost: z.boolean().optional(),
+  rewriteLocation: z.boolean().optional(),
   timeoutMs: positiveInteger.optional(),
 };
 
-/** Hands a request to the first route that matches. */
-export function router(routes: readonly Route[], handlerOf: (route: Route) => Handler): Handler {
+/** How many segments a route takes off the path. */
+export function strippedSegments({ stripPrefix, path = '/' }: Route): number {
+  return stripPrefix ? prefixOf(path).length : 0;
+}
+
+/** True if it makes no difference to the upstream, or to what guards it, which route is taken. */
+function areAlike(one: Route, other: Route): boolean {
+  const traits = (route: Route) => [
+    route.handler ?? new URL(route.upstream ?? '').href.replace(/\/$/, ''),
+    strippedSegments(route),
+    !route.preserveHost,
+    ...(route.filters ?? []),
+  ];
+  const [ours, theirs] = [traits(one), traits(other)];
+  return ours.length === theirs.length && ours.every((trait, at) => trait === theirs[at]);
+}
+
+/** Gives a function that finds the target of the first route that matches, or throws the refusal. */
+export function router<Target>(
+  routes: readonly Route[],
+  targetFor: (route: Route) => Target,
+): (request: AnyRequest & { method: string }) => Target {
   const table = routes.map((route) => {
     const methods = route.methods?.map((method) => method.toUpperCase());
     return {
       host: route.host === undefined ? undefined : hostPattern(route.host),
       methods: methods?.includes('GET') ? [...methods, 'HEAD'] : methods,
-      prefix: prefixOf(route.path ?? '/'),
-      loosePrefix: looseSegmentsOf(route.path ?? '/'),
-      handler: handlerOf(route),
+      match: prefixMatcher(route.path ?? '/'),
+      takesAnyPath: prefixOf(route.path ?? '/').length === 0,
+      kind: routes.findIndex((other) => areAlike(route, other)),
+      target: targetFor(route),
     };
   });
 
   return function route(request) {
-    const { path } = targetOf(request);
-    const loose = looseSegmentsOf(path);
-    const found = table.find(
-      ({ host, methods, loosePrefix }) =>
-        startsWith(loose, loosePrefix) &&
+    let name: string | undefined;
+    const open = table.filter(
+      ({ host, methods }) =>
         (methods?.includes(request.method.toUpperCase()) ?? true) &&
-        (host?.test(hostOf(request) ?? '') ?? true),
+        (host?.test((name ??= hostOf(request) ?? '')) ?? true),
     );
-    if (!found) throw new RequestRejectedError('No route matches this request.', 404);
-    // Through a later route, //admin would reach the upstream's /admin without this route's filters.
-    if (found.prefix.length > 0 && !startsWith(segmentsOf(path), found.prefix)) {
-      throw new RequestRejectedError(
-        'The path differs from a route only in letter case, slashes or parameters. Spell it exactly.',
-        400,
-      );
+    if (open[0]?.takesAnyPath) return open[0].target;
+
+    const { path } = targetOf(request);
+    const find = (segments: string[], comparison: Comparison) =>
+      open.find(({ match }) => match(segments, comparison));
+    const exact = segmentsOf(path);
+    const found = find(exact, 'exact');
+    // Through a later route, //admin would reach the upstream's /admin without that route's filters.
+    for (const reading of readingsOf(path)) {
+      const segments = reading === path ? exact : segmentsOf(reading);
+      if (LOOSE_COMPARISONS.some((how) => find(segments, how)?.kind !== found?.kind)) {
+        throw ambiguousPath('in ways that lead to different routes');
+      }
     }
-    return found.handler(request);
+    if (!found) throw new RequestRejectedError('No route matches this request.', 404);
+    return found.target;
   };
 }

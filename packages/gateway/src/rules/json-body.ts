@@ -1,7 +1,8 @@
 import { RequestRejectedError } from '@ctx/core';
-import { readAll, split, StreamLimitError } from '@ctx/streams';
+import { readAll, StreamLimitError, type ByteSource } from '@ctx/streams';
 import { promisify } from 'node:util';
 import { brotliDecompress, unzip } from 'node:zlib';
+import { headerOf, type AnyRequest } from '../http/request-view.js';
 
 const JSON_TYPE = /^[\w.-]+\/([\w.+-]+\+)?json\s*(;|$)/i;
 const DECODERS = new Map<
@@ -14,25 +15,23 @@ const DECODERS = new Map<
 ]);
 const utf8 = new TextDecoder('utf-8', { fatal: true });
 
-/** Parses a JSON body, and gives a request whose body still has every byte. Other types stay unread. */
-export async function peekJson(
-  request: Request,
+export function hasJsonType(request: AnyRequest): boolean {
+  return JSON_TYPE.test(headerOf(request, 'content-type') ?? 'application/json');
+}
+
+/** Reads and parses the body of `request`. The bytes are as they were sent, to pass on. */
+export async function readJson(
+  request: AnyRequest,
+  body: ByteSource,
   maxBytes: number,
-): Promise<{ json: unknown; request: Request }> {
-  const { body, headers } = request;
-  if (!body || !JSON_TYPE.test(headers.get('content-type') ?? 'application/json')) {
-    return { json: undefined, request };
-  }
-  const [original, copy] = split(body, { length: Number(headers.get('content-length')) });
-  try {
-    const bytes = await readAll(copy, { maxBytes });
-    const coding = headers.get('content-encoding')?.toLowerCase() ?? 'identity';
-    const json = bytes.length > 0 ? parse(await decode(bytes, coding, maxBytes)) : undefined;
-    return { json, request: new Request(request, { body: original, duplex: 'half' }) };
-  } catch (error) {
-    original.cancel(error).catch(() => {});
+): Promise<{ json: unknown; bytes: Buffer }> {
+  const length = Number(headerOf(request, 'content-length') ?? 0);
+  const bytes = await readAll(body, { maxBytes, length }).catch((error: unknown) => {
     throw error instanceof StreamLimitError ? tooLarge(maxBytes) : error;
-  }
+  });
+  const coding = headerOf(request, 'content-encoding')?.toLowerCase() ?? 'identity';
+  const json = bytes.length > 0 ? parse(await decode(bytes, coding, maxBytes)) : undefined;
+  return { json, bytes };
 }
 
 function tooLarge(maxBytes: number): Error {

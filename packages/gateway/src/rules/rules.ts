@@ -6,22 +6,20 @@ import { checked } from '../option-schema.js';
 import { describeSource, sourceOf, type Source } from './sources.js';
 
 function compileRule(rule: Rule): Source {
-  const source = sourceOf(rule);
   const given = rule.regex === undefined ? undefined : new RegExp(rule.regex);
   // With g or y, a regex would remember where it stopped in the request before.
   const regex = given && new RegExp(given, given.flags.replace(/[gy]/g, ''));
   // An editor may save "ü" as two code points, where a browser sends one.
   const keyOf = rule.from === 'host' ? wireName : (key: string) => key.normalize();
   const map = rule.map && new Map(Object.entries(rule.map).map(([key, to]) => [keyOf(key), to]));
-  return (request, body) => {
-    let value = source(request, body);
+  return sourceOf(rule, (value) => {
     if (regex && value !== undefined) {
       const [whole, ...groups] = regex.exec(value) ?? [];
       value = groups.length > 0 ? groups.find((group) => group !== undefined) : whole;
     }
     value = value?.trim() || undefined;
     return map && value !== undefined ? map.get(value.normalize()) : value;
-  };
+  });
 }
 
 function compileField(field: string, rules: readonly Rule[]): Source {
@@ -73,6 +71,15 @@ export function deriveFrom(rules: readonly Rule[]): (request: AnyRequest) => Met
         'or call MetadataContext.mergeContext() after your body parser.',
     );
   }
-  const derive = compileRules(valid);
-  return (request) => derive(request);
+  const compiled = compileRules(valid);
+  const derive = (request: AnyRequest) => compiled(request);
+  madeFrom.set(derive, valid);
+  return derive;
+}
+
+const madeFrom = new WeakMap<object, readonly Rule[]>();
+
+/** The rules of a function that `deriveFrom` made. */
+export function rulesOf(derive: object): readonly Rule[] | undefined {
+  return madeFrom.get(derive);
 }

@@ -2,12 +2,22 @@ import { RequestRejectedError } from '@ctx/core';
 import { parse as parseCookies } from 'cookie';
 import { isUtf8 } from 'node:buffer';
 import { hostPattern } from '../http/hosts.js';
-import { looseSegmentsOf, prefixOf, segmentsOf, startsWith } from '../http/paths.js';
+import {
+  hasDotSegment,
+  LOOSE_COMPARISONS,
+  prefixMatcher,
+  readingsOf,
+  segmentsOf,
+  type Comparison,
+} from '../http/paths.js';
 import { headerOf, hostOf, targetOf, type AnyRequest } from '../http/request-view.js';
 import type { Rule } from './rule-schema.js';
 
 /** Finds a rule's text in a request and its parsed body. */
 export type Source = (request: AnyRequest, body: unknown) => string | undefined;
+
+/** Turns the text that a rule found into its value. */
+type Refine = (text: string | undefined) => string | undefined;
 
 export function describeSource({ from, name, pattern }: Rule): string {
   if (name === undefined) return `the ${from}${pattern === undefined ? '' : ` ${pattern}`}`;
@@ -38,26 +48,31 @@ function host({ pattern }: Rule): Source {
   return (request) => form.exec(hostOf(request) ?? '')?.[1];
 }
 
-function path(rule: Rule): Source {
-  const prefix = rule.pattern === undefined ? undefined : prefixOf(rule.pattern);
-  const loosePrefix = prefix?.map((segment) => segment.toLowerCase()) ?? [];
+function path(rule: Rule, refine: Refine): Source {
+  const match = rule.pattern === undefined ? undefined : prefixMatcher(rule.pattern);
+  function textIn(reading: string, comparison: Comparison): string | undefined {
+    const segments = segmentsOf(reading);
+    if (!match) return `/${segments.join('/')}`;
+    return segments[match(segments, comparison)?.indexOf('*') ?? -1];
+  }
   return (request) => {
     const sent = targetOf(request).path;
-    const loose = looseSegmentsOf(sent);
-    const segments = segmentsOf(sent);
-    if (!prefix) return intact(rule, `/${segments.join('/')}`);
-    const matches = startsWith(segments, prefix);
-    if (!matches && !startsWith(loose, loosePrefix)) return undefined;
-    const value = segments[prefix.indexOf('*')] ?? '';
+    const value = refine(intact(rule, textIn(sent, 'exact')));
+    const readings = readingsOf(sent);
+    // A whole path is taken as it is spelt, unless it may lead somewhere else.
+    if (!match && !readings.some(hasDotSegment)) return value;
     // A router behind this one might find another tenant in such a path.
-    if (!matches || /[/\\;]/.test(value)) refuse(rule, 'and this path can be read in two ways');
-    return intact(rule, value);
+    const differs = (reading: string) =>
+      LOOSE_COMPARISONS.some((comparison) => refine(textIn(reading, comparison)) !== value);
+    return readings.some(differs) ? refuse(rule, 'and this path can be read in two ways') : value;
   };
 }
 
 function query(rule: Rule): Source {
   return (request) => {
-    const [value, ...others] = new URLSearchParams(targetOf(request).query).getAll(rule.name ?? '');
+    const [value, ...others] = new URLSearchParams(targetOf(request).search).getAll(
+      rule.name ?? '',
+    );
     if (others.some((other) => other !== value)) refuse(rule, 'which has several values. Send one');
     return intact(rule, value);
   };
@@ -94,8 +109,10 @@ function body(rule: Rule): Source {
   };
 }
 
-const SOURCES = { host, path, query, cookie, header, body };
+const SOURCES = { host, query, cookie, header, body };
 
-export function sourceOf(rule: Rule): Source {
-  return SOURCES[rule.from](rule);
+export function sourceOf(rule: Rule, refine: Refine): Source {
+  if (rule.from === 'path') return path(rule, refine);
+  const source = SOURCES[rule.from](rule);
+  return (request, json) => refine(source(request, json));
 }

@@ -1,6 +1,6 @@
 import { BlockList, isIP } from 'node:net';
 import { z } from 'zod';
-import { foldName, type HeaderPairs } from '../http/hop-by-hop.js';
+import { findLine, foldName, linesWhere, type HeaderLines } from '../http/hop-by-hop.js';
 
 const CLAIM = /^(x-forwarded-|forwarded$|x-real-ip$)/;
 const familyOf = (address: string) => (isIP(address) === 6 ? 'ipv6' : 'ipv4');
@@ -14,7 +14,7 @@ export const proxiesSchema: z.ZodType<string[] | undefined> = z
   .array(z.string().refine(isSubnet, 'Write an address or a subnet, such as 10.0.0.0/8.'))
   .optional();
 
-export type SetForwarded = (headers: HeaderPairs, peer: string, host: string) => HeaderPairs;
+export type SetForwarded = (lines: HeaderLines, peer: string, host: string) => HeaderLines;
 
 /** What a trusted proxy says of the client is kept and extended; what anyone else says is replaced. */
 export function forwardedHeaders(trustedProxies: readonly string[] = []): SetForwarded {
@@ -24,16 +24,21 @@ export function forwardedHeaders(trustedProxies: readonly string[] = []): SetFor
     if (bits === undefined) proxies.addAddress(address, familyOf(address));
     else proxies.addSubnet(address, Number(bits), familyOf(address));
   }
-  return (headers, peer, host) => {
+  return (lines, peer, host) => {
     const address = peer.replace(/^::ffff:(?=\d+\.)/, '');
     const trusted = trustedProxies.length > 0 && proxies.check(address, familyOf(address));
-    const kept = headers.filter(
-      ([name]) => !CLAIM.test(foldName(name)) || (trusted && name === foldName(name)),
-    );
-    const lacks = (wanted: string) => !kept.some(([name]) => name === wanted);
-    kept.push(['x-forwarded-for', address]);
-    if (lacks('x-forwarded-host')) kept.push(['x-forwarded-host', host]);
-    if (lacks('x-forwarded-proto')) kept.push(['x-forwarded-proto', 'http']);
+    let before = '';
+    const kept = linesWhere(lines, (name, value) => {
+      if (!CLAIM.test(foldName(name))) return true;
+      if (!trusted || name !== foldName(name)) return false;
+      if (name !== 'x-forwarded-for') return true;
+      // One line, as many servers read only the first.
+      before += `${value}, `;
+      return false;
+    });
+    kept.push('x-forwarded-for', before + address);
+    if (findLine(kept, 'x-forwarded-host') < 0) kept.push('x-forwarded-host', host);
+    if (findLine(kept, 'x-forwarded-proto') < 0) kept.push('x-forwarded-proto', 'http');
     return kept;
   };
 }

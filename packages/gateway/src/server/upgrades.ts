@@ -1,6 +1,5 @@
 import { IncomingMessage, ServerResponse } from 'node:http';
 import type { Socket } from 'node:net';
-import { pipeline, type Duplex } from 'node:stream';
 
 const ASKED = Symbol('asked');
 
@@ -29,14 +28,4 @@ export function responseOn(req: IncomingMessage, socket: Socket): ServerResponse
   res.assignSocket(socket);
   socket.on('drain', () => res.emit('drain'));
   return res.on('finish', () => socket.destroySoon());
-}
-
-/** Completes the handshake, and passes bytes both ways until a side closes. */
-export function tunnel(client: Socket, upstream: Duplex, headers: Headers): void {
-  const lines = [...headers].map(([name, value]) => `${name}: ${value}\r\n`).join('');
-  const head = 'HTTP/1.1 101 Switching Protocols\r\nconnection: Upgrade\r\nupgrade: websocket\r\n';
-  client.write(`${head}${lines}\r\n`, 'latin1');
-  client.setKeepAlive(true, 60_000);
-  pipeline(client, upstream, () => {});
-  pipeline(upstream, client, () => client.destroy());
 }

@@ -1,49 +1,153 @@
 import type { Duplex } from 'node:stream';
-import { NodeResponse } from 'srvx/node';
 import type { Dispatcher } from 'undici';
+import { linesOf, reasonOf, type Head } from './answer-head.js';
+import type { Connection, Pool } from './pool.js';
 import { UpstreamError } from './upstream-error.js';
-import { endToEnd, pairsOf } from '../http/hop-by-hop.js';
-import { UpstreamAnswer } from './answer.js';
 
-const FORWARDED = Symbol.for('@ctx/gateway/forwarded');
-
-type Forwarded = Response & { [FORWARDED]?: { socket: Duplex | undefined } };
-type Options = Omit<Dispatcher.DispatchOptions, 'body'> & { origin: string; body: Request['body'] };
-
-/** For a response that an upstream gave; it has a socket if the upstream accepted an upgrade. */
-export function forwardedPart(response: Response): { socket: Duplex | undefined } | undefined {
-  return (response as Forwarded)[FORWARDED];
+/** Gets one of the first three, and after `onHead` the body; or, at any point, `onFailure`. */
+export interface Receiver {
+  /** All of the answer came with its head, as it mostly does. */
+  onWhole(head: Head, body: Buffer | undefined): void;
+  onUpgrade(head: Head, socket: Duplex): void;
+  onHead(head: Head): void;
+  /** After false, nothing more is read until the call's `resume`. */
+  onData(chunk: Buffer): boolean;
+  onEnd(): void;
+  onFailure(error: UpstreamError): void;
 }
 
+const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'PUT', 'DELETE']);
+const CLOSED = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE']);
+const MOST_HELD_BYTES = 65_536;
+
 /**
- * Makes one call, with bytes untouched in both directions: no redirect is followed and nothing is
- * decompressed, which is why this is not `fetch`.
+ * One call, with bytes untouched in both directions: no redirect is followed and nothing is
+ * decompressed, which is why this is not `fetch`. The `on…` methods are for undici.
  */
-export async function callUpstream(
-  pool: Dispatcher,
-  options: Options,
-  request: Request,
-  unclaimedMs: number,
-): Promise<Response> {
-  request.signal.throwIfAborted();
-  const answer = new UpstreamAnswer(request);
-  try {
-    // undici reads any async iterable, though its types list only Node streams.
-    pool.dispatch(options as Dispatcher.DispatchOptions, answer);
-    const { status, headers, socket } = await answer.head;
-    const bodyless = options.method === 'HEAD' || [101, 204, 205, 304].includes(status);
-    const body = bodyless ? null : answer.body(unclaimedMs);
-    // It builds a web stream only if a filter asks for one.
-    const response: Forwarded = new NodeResponse(body, {
-      status,
-      headers: endToEnd(pairsOf(headers)),
-    });
-    response[FORWARDED] = { socket };
-    return response;
-  } catch (cause) {
-    answer.abort(cause);
-    request.signal.throwIfAborted();
-    const timedOut = /TIME_?D?OUT$/.test(String((cause as { code?: string }).code));
-    throw new UpstreamError(options.origin, timedOut ? 504 : 502, { cause });
+export class Call implements Dispatcher.DispatchHandler {
+  readonly #pool: Pool;
+  readonly #options: Dispatcher.DispatchOptions;
+  readonly #receiver: Receiver;
+  readonly #adjust: ((head: Head) => void) | undefined;
+  #connection: Connection | undefined;
+  #abort: ((reason: Error) => void) | undefined;
+  #resume: (() => void) | undefined;
+  /** What has come in this turn of the event loop, in case it is all. */
+  #held: { head: Head; chunks: Buffer[]; bytes: number } | undefined;
+  /** The receiver is told nothing more. */
+  #over = false;
+
+  constructor(
+    pool: Pool,
+    options: Dispatcher.DispatchOptions,
+    receiver: Receiver,
+    adjust: ((head: Head) => void) | undefined,
+  ) {
+    this.#pool = pool;
+    this.#options = options;
+    this.#receiver = receiver;
+    this.#adjust = adjust;
+    const loading = pool.loading();
+    if (!loading) this.#send(pool.take());
+    else loading.then(() => this.#send(pool.take())).catch((error: Error) => this.onError(error));
   }
+
+  resume(): void {
+    this.#resume?.();
+  }
+
+  abort(): void {
+    this.#over = true;
+    this.#abort?.(new Error('The call was given up.'));
+  }
+
+  #send(connection: Connection): void {
+    this.#connection = connection;
+    this.#abort = undefined;
+    connection.expectAnswer();
+    connection.client.dispatch(this.#options, this);
+  }
+
+  onConnect(abort: (reason: Error) => void): void {
+    this.#abort = abort;
+    if (this.#over) this.abort();
+  }
+
+  onUpgrade(status: number, raw: Buffer[] | string[] | null, socket: Duplex): void {
+    // Until the tunnel is built; an error also closes the socket, which the tunnel sees.
+    socket.on('error', () => {});
+    this.#abort = () => socket.destroy();
+    this.#receiver.onUpgrade({ status, reason: '', lines: linesOf(raw ?? []) }, socket);
+  }
+
+  onHeaders(status: number, raw: Buffer[], resume: () => void, text: string): boolean {
+    if (status >= 100 && status < 200) return true;
+    if (status < 100 || status > 599) throw new Error(`The answer has the status ${status}.`);
+    const reason = reasonOf(text, this.#connection?.filter.start);
+    const head = { status, reason, lines: linesOf(raw) };
+    this.#adjust?.(head);
+    if (this.#options.method === 'HEAD' || status === 204 || status === 304) {
+      // At once, as undici goes on to fail such an answer for having a Content-Length.
+      this.#receiver.onWhole(head, undefined);
+      this.#over = true;
+    } else {
+      this.#resume = resume;
+      this.#held = { head, chunks: [], bytes: 0 };
+      process.nextTick(() => this.#stream());
+    }
+    return true;
+  }
+
+  onData(chunk: Buffer): boolean {
+    if (this.#over || chunk.length === 0) return true;
+    if (!this.#held) return this.#receiver.onData(chunk);
+    this.#held.chunks.push(chunk);
+    return (this.#held.bytes += chunk.length) < MOST_HELD_BYTES || this.#stream();
+  }
+
+  /** Hands over what was held. Gives false if the receiver has enough for now. */
+  #stream(): boolean {
+    const held = this.#held;
+    this.#held = undefined;
+    if (!held || this.#over) return true;
+    try {
+      this.#receiver.onHead(held.head);
+      return held.chunks.length === 0 || this.#receiver.onData(joined(held.chunks));
+    } catch (error) {
+      this.#abort?.(error as Error);
+      return false;
+    }
+  }
+
+  onComplete(): void {
+    const held = this.#held;
+    // The connection goes on to serve other calls.
+    if (this.#connection) this.#pool.release(this.#connection);
+    this.#held = this.#connection = this.#abort = this.#resume = undefined;
+    if (this.#over) return;
+    if (held) this.#receiver.onWhole(held.head, joined(held.chunks));
+    else this.#receiver.onEnd();
+    this.#over = true;
+  }
+
+  onError(cause: Error): void {
+    if (this.#over) return;
+    const code = String((Object(cause) as NodeJS.ErrnoException).code);
+    // The upstream closed a kept connection as the request came (RFC 9112, 9.3.1).
+    if (this.#connection?.isStale && CLOSED.has(code) && this.#maySendAgain()) {
+      return this.#send(this.#pool.open());
+    }
+    this.#over = true;
+    const status = /TIME_?D?OUT$/.test(code) ? 504 : 502;
+    this.#receiver.onFailure(new UpstreamError(this.#pool.origin, status, { cause }));
+  }
+
+  #maySendAgain(): boolean {
+    const wasSent = this.#abort !== undefined;
+    return !wasSent || (!this.#options.body && IDEMPOTENT.has(this.#options.method));
+  }
+}
+
+function joined(chunks: Buffer[]): Buffer {
+  return chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks);
 }

@@ -1,5 +1,5 @@
 import { MetadataContext } from '@ctx/core';
-import { forwardedPart } from './call.js';
+import { forwardedPart } from './web-forward.js';
 
 /** The response as it leaves the request's scope: with the echoed fields, and its body bound. */
 export function leaveScope(response: Response, echo: Record<string, string>): Response {

@@ -1,0 +1,106 @@
+import { MetadataContext } from '@ctx/core';
+import { runInRequestScope, type HttpInbound } from '@ctx/core/adapter';
+import { Readable } from 'node:stream';
+import { stepOf, type RuleStep } from '../rules/derive-filter.js';
+import { hasJsonType, readJson } from '../rules/json-body.js';
+import type { Exchange } from '../server/exchange.js';
+import type { Incoming } from '../server/incoming.js';
+import { requestOf } from '../server/web-request.js';
+import { relay } from '../upstream/relay.js';
+import type { Upstream } from '../upstream/upstream.js';
+import type { Filter, Handler } from './filters.js';
+
+/** A route with an upstream and no filters but rules. */
+interface Lane {
+  steps: readonly RuleStep[];
+  upstream: Upstream;
+}
+
+interface Parts {
+  inbound: HttpInbound<Request>;
+  /** The rules for every request. */
+  steps: readonly RuleStep[];
+  /** Throws if no route takes the request. */
+  laneOf(request: Incoming): Lane | undefined;
+  report(error: unknown, request: () => Request): void;
+}
+
+/** Answers a request without a web `Request`; or gives false, because code of the app needs one. */
+type DirectWay = (exchange: Exchange, incoming: Incoming) => boolean;
+
+const ways = new WeakMap<Handler, DirectWay>();
+
+export function directWayOf(gateway: Handler): DirectWay | undefined {
+  return ways.get(gateway);
+}
+
+/** The steps of `filters`, unless one of them has code of the app. */
+export function onlyRules(filters: readonly Filter[]): RuleStep[] | undefined {
+  const steps = filters.flatMap((one) => (one.response || one.failure ? [] : (stepOf(one) ?? [])));
+  return steps.length === filters.length ? steps : undefined;
+}
+
+/** For a gateway whose own filters, `trust` and `derive` have no code of the app. */
+export function offerDirectWay(gateway: Handler, parts: Parts): void {
+  ways.set(gateway, (exchange, incoming) => {
+    let lane: Lane | Error | undefined;
+    try {
+      lane = parts.laneOf(incoming);
+    } catch (refusal) {
+      lane = refusal as Error;
+    }
+    if (lane) pass(parts, lane, exchange, incoming);
+    return lane !== undefined;
+  });
+}
+
+// Callbacks, as on Node 20 and 22 every promise runs the hooks of AsyncLocalStorage.
+function pass(parts: Parts, lane: Lane | Error, exchange: Exchange, incoming: Incoming): void {
+  const { inbound } = parts;
+  const steps = lane instanceof Error ? parts.steps : parts.steps.concat(lane.steps);
+  let bytes: Buffer | undefined;
+
+  /** The upstream's connection may belong to another request's scope. */
+  function fail(error: unknown): void {
+    if (exchange.left) return;
+    runInRequestScope(incoming, () => {
+      exchange.context = MetadataContext.current();
+      try {
+        parts.report(error, () => requestOf(incoming));
+      } catch (thrown) {
+        console.error((error = thrown));
+      }
+      exchange.fail(error, inbound.echoHeaders());
+    });
+  }
+
+  function advance(from: number): void {
+    for (let at = from; at < steps.length; at++) {
+      const step = steps[at] as RuleStep;
+      if (step.maxBodyBytes && incoming.hasBody && hasJsonType(incoming)) {
+        readJson(incoming, bytes ? Readable.from(bytes) : exchange.req, step.maxBodyBytes)
+          .then((body) => {
+            bytes = body.bytes;
+            step.merge(incoming, body.json);
+            advance(at + 1);
+          })
+          .catch(fail);
+        return;
+      }
+      step.merge(incoming);
+    }
+    if (lane instanceof Error) throw lane;
+    exchange.context = MetadataContext.current();
+    relay(lane.upstream, exchange, incoming, bytes, inbound.echoHeaders(), fail);
+  }
+
+  // Only a function of `deriveFrom` gets the request, and that takes any kind.
+  inbound.handle(incoming as unknown as Request, incoming, undefined, (refusal) => {
+    if (refusal) return fail(refusal);
+    try {
+      advance(0);
+    } catch (error) {
+      fail(error);
+    }
+  });
+}

@@ -1,0 +1,119 @@
+import { ConfigurationError, MetadataContext } from '@ctx/core';
+import { openSync } from 'node:fs';
+import { z } from 'zod';
+import { CALLER_LEFT } from '../http/failure-response.js';
+import { targetOf, type AnyRequest } from '../http/request-view.js';
+import { UpstreamError } from '../upstream/upstream-error.js';
+import type { Exchange } from './exchange.js';
+
+export interface AccessLog {
+  exchange(exchange: Exchange): void;
+  /** For a connection's error, if Node has answered it with a refusal. */
+  unreadRequest(error: Error): void;
+  /** Resolves when every line is written. */
+  close(): Promise<void>;
+}
+
+const FORMS = 'Write true for standard output, false, or the path of a file such as ./access.log.';
+
+// A bare word, such as stdout, is hardly meant as the name of a file.
+export const accessLogSchema: z.ZodType<boolean | string | undefined> = z
+  .union([z.boolean(), z.string().regex(/[./\\]/, FORMS)], FORMS)
+  .optional();
+
+const MOST_WAITING_BYTES = 2 ** 24;
+const LAST_LINES_MS = 5000;
+
+/** Without the query and `;parameters`, which may hold a token or a session. */
+export function loggedPath(request: AnyRequest): string {
+  const { path } = targetOf(request);
+  return path.startsWith('/') ? path.replace(/;[^/]*/g, '') : '*';
+}
+
+/** Only an upstream's failure is followed to its cause: that of a refusal may quote the request. */
+export function describeCause(error: unknown): string {
+  if (!(error instanceof UpstreamError)) return String((error as Error | null)?.message ?? error);
+  const { code, message } = Object(error.cause) as NodeJS.ErrnoException;
+  return message || code || error.message;
+}
+
+/** What Node's server answers to a request that it could not read. */
+function statusOfUnread(error: unknown): number | undefined {
+  const { code } = Object(error) as NodeJS.ErrnoException;
+  if (code === 'ERR_HTTP_REQUEST_TIMEOUT') return 408;
+  if (code === 'HPE_HEADER_OVERFLOW') return 431;
+  if (code === 'HPE_CHUNK_EXTENSIONS_OVERFLOW') return 413;
+  return String(code).startsWith('HPE_') ? 400 : undefined;
+}
+
+/** The configured fields that have a value. A local key is the app's own business. */
+function fieldsOf(context: MetadataContext | undefined): object {
+  const fields = [...MetadataContext.metadataFields()].filter((name) => context?.firstValue(name));
+  return Object.fromEntries(fields.map((name) => [name, context?.valuesByKey(name)]));
+}
+
+function entryOf(exchange: Exchange) {
+  const { req, res, upstream, left } = exchange;
+  const cause = exchange.cause ?? res.errored ?? (left ? 'The connection closed early.' : null);
+  const sent = res.headersSent ? res.statusCode : (statusOfUnread(cause) ?? CALLER_LEFT);
+  return {
+    method: req.method,
+    path: loggedPath(req),
+    status: exchange.isWebSocket ? 101 : sent,
+    durationMs: Math.round((performance.now() - exchange.startedAt) * 10) / 10,
+    upstream,
+    context: fieldsOf(exchange.context),
+    cause: cause === null ? undefined : describeCause(cause),
+    incomplete: left || undefined,
+  };
+}
+
+function openFile(path: string): number {
+  try {
+    return openSync(path, 'a');
+  } catch (cause) {
+    throw new ConfigurationError(
+      `The access log ${path} cannot be opened (${(cause as NodeJS.ErrnoException).code}). ` +
+        'Set accessLog to a file in a folder that exists and can be written.',
+    );
+  }
+}
+
+export async function openAccessLog(place: true | string): Promise<AccessLog> {
+  const { default: pino } = await import('pino');
+  const dest = place === true ? 1 : openFile(place);
+  // A slow disk or reader must neither hold up requests nor fill the memory.
+  const stream = pino.destination({ dest, sync: false, maxLength: MOST_WAITING_BYTES });
+  let complained = false;
+  function complain(reason: string): void {
+    if (!complained) console.error(`Warning: the access log is losing lines: ${reason}`);
+    complained = true;
+  }
+  stream.on('error', (error: Error) => complain(error.message));
+  stream.on('drop', () => complain('they are not taken as fast as they come.'));
+  const logger = pino(
+    {
+      base: null,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (level) => ({ level }) },
+    },
+    stream,
+  );
+
+  return {
+    exchange(exchange) {
+      const entry = entryOf(exchange);
+      if (entry.status >= 500 || exchange.cause instanceof UpstreamError) logger.error(entry);
+      else logger[entry.cause === undefined ? 'info' : 'warn'](entry);
+    },
+    unreadRequest(error) {
+      const status = statusOfUnread(error);
+      if (status) logger.warn({ status, cause: error.message });
+    },
+    close: () =>
+      new Promise((resolve) => {
+        setTimeout(resolve, LAST_LINES_MS).unref();
+        stream.once('close', resolve).once('error', resolve).end();
+      }),
+  };
+}

@@ -1,0 +1,94 @@
+import type { Socket } from 'node:net';
+import type * as Undici from 'undici';
+import { ContinueFilter } from './continue-filter.js';
+
+const CONNECT_TIMEOUT_MS = 10_000;
+
+let undici: typeof Undici | undefined;
+
+/** Not on import: undici installs its own global dispatcher unless Node's is there already. */
+async function loadUndici(): Promise<void> {
+  // Node's comes with the first web object.
+  new Headers();
+  undici = await import('undici');
+}
+
+/** One undici client, which has one socket at a time, and what has been heard on that. */
+export class Connection {
+  readonly client: Undici.Client;
+  readonly filter: ContinueFilter = new ContinueFilter();
+  /** The socket has carried an earlier answer, and not a byte of the one that is due. */
+  isStale = false;
+  #used = false;
+
+  constructor(origin: string, timeoutMs: number, connector: Undici.buildConnector.connector) {
+    this.client = new (undici as typeof Undici).Client(origin, {
+      headersTimeout: timeoutMs,
+      connect: (target, done) => {
+        this.isStale = this.#used = false;
+        // Left alone, undici checks the certificate against a preserved Host, which the caller
+        // chooses. Without a name, the connector works it out from the origin.
+        connector({ ...target, servername: undefined }, (...result) => {
+          if (result[1]) this.#listenTo(result[1]);
+          done(...result);
+        });
+      },
+    });
+  }
+
+  expectAnswer(): void {
+    this.isStale = this.#used;
+    this.filter.expectAnswer();
+  }
+
+  #listenTo(socket: Socket): void {
+    const push = socket.push.bind(socket);
+    socket.push = (chunk: Buffer | null) => {
+      if (chunk === null) return push(null);
+      this.#used = true;
+      this.isStale = false;
+      const passed = this.filter.take(chunk);
+      return passed.length === 0 || push(passed);
+    };
+  }
+}
+
+/**
+ * The connections to one upstream. undici's own pool does not tell which one a call got, nor give a
+ * new one on demand, and sending a request again takes both.
+ */
+export class Pool {
+  readonly origin: string;
+  readonly #timeoutMs: number;
+  readonly #idle: Connection[] = [];
+  #connector: Undici.buildConnector.connector | undefined;
+
+  constructor(origin: string, timeoutMs: number) {
+    this.origin = origin;
+    this.#timeoutMs = timeoutMs;
+  }
+
+  /** A promise only until undici has been loaded. */
+  loading(): Promise<void> | undefined {
+    return undici ? undefined : loadUndici();
+  }
+
+  take(): Connection {
+    return this.#idle.pop() ?? this.open();
+  }
+
+  open(): Connection {
+    const timeout = Math.min(this.#timeoutMs, CONNECT_TIMEOUT_MS);
+    this.#connector ??= (undici as typeof Undici).buildConnector({ timeout });
+    const connection = new Connection(this.origin, this.#timeoutMs, this.#connector);
+    connection.client.on('disconnect', () => {
+      const at = this.#idle.indexOf(connection);
+      if (at >= 0) this.#idle.splice(at, 1);
+    });
+    return connection;
+  }
+
+  release(connection: Connection): void {
+    this.#idle.push(connection);
+  }
+}

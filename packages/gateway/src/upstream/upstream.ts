@@ -1,0 +1,72 @@
+import { MetadataContext } from '@ctx/core';
+import { httpOutbound, type OutboundOptions } from '@ctx/core/adapter';
+import type { Readable } from 'node:stream';
+import type { Dispatcher } from 'undici';
+import { foldName, linesWhere, type HeaderLines } from '../http/hop-by-hop.js';
+import { ambiguousPath, climbsOut } from '../http/paths.js';
+import { strippedSegments, type Route } from '../routing/routes.js';
+import type { Head } from './answer-head.js';
+import { Call, type Receiver } from './call.js';
+import { rewriteLocation } from './location.js';
+import { Pool } from './pool.js';
+
+/** The head of a request to forward, with no hop-by-hop headers. */
+export interface Outgoing {
+  readonly method: string;
+  readonly authority: string;
+  readonly path: string;
+  readonly search: string;
+  readonly rawHeaders: HeaderLines;
+  readonly upgrade: boolean;
+}
+
+type Body = Buffer | Readable | ReadableStream<Uint8Array> | null;
+
+export interface Upstream {
+  readonly origin: string;
+  readonly timeoutMs: number;
+  /** Sends a request, with the current context. */
+  send(request: Outgoing, body: Body, receiver: Receiver): Call;
+}
+
+const noOwnHeader = () => undefined;
+
+/** The last step of a route with an upstream, with or without filters before it. */
+export function upstreamOf(route: Route, destinations: OutboundOptions['destinations']): Upstream {
+  const { upstream = '', timeoutMs = 30_000, preserveHost } = route;
+  const { origin, pathname, hostname: servername } = new URL(upstream);
+  const base = pathname.replace(/\/$/, '');
+  const stripped = new RegExp(`^(?:/[^/]*){${strippedSegments(route)}}`);
+  const beginCall = httpOutbound({ destinations });
+  const pool = new Pool(origin, timeoutMs);
+
+  function send(request: Outgoing, body: Body, receiver: Receiver): Call {
+    const prefix = stripped.exec(request.path)?.[0] ?? '';
+    const rest = request.path.slice(prefix.length);
+    if ((base || prefix) && climbsOut(rest)) throw ambiguousPath('as one that leaves its route');
+    const path = (base + rest || '/') + request.search;
+
+    const headers = withoutFields(request.rawHeaders);
+    if (preserveHost) headers.push('host', request.authority);
+    const fields = beginCall(MetadataContext.current(), () => origin + path, noOwnHeader)?.headers;
+    for (const [name, value] of Object.entries(fields ?? {})) headers.push(name, value);
+
+    const upgrade = request.upgrade ? 'websocket' : null;
+    // With one `servername`, undici keeps a TLS connection whatever the Host is.
+    const options = { servername, path, method: request.method, headers, body, upgrade };
+    const adjust = route.rewriteLocation
+      ? (head: Head) => rewriteLocation(head.lines, { origin, base }, prefix)
+      : undefined;
+    // undici reads any async iterable, though its types list only Node streams.
+    return new Call(pool, options as Dispatcher.DispatchOptions, receiver, adjust);
+  }
+
+  return { origin, timeoutMs, send };
+}
+
+/** The context alone says what the fields are: a filter may have changed or emptied a trusted one. */
+function withoutFields(lines: HeaderLines): HeaderLines {
+  const left = ['host'];
+  for (const field of MetadataContext.metadataFields()) left.push(foldName(field.toLowerCase()));
+  return linesWhere(lines, (name) => !left.includes(foldName(name)));
+}
