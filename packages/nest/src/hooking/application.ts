@@ -1,5 +1,6 @@
-import { ConfigurationError } from '@ctx/core';
-import type { OutboundOptions } from '@ctx/core/adapter';
+import { ConfigurationError, type Closeable } from '@ctx/core';
+import { warnThrough, type OutboundOptions } from '@ctx/core/adapter';
+import { Logger } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 
 // Clients are hooked on their classes, which every app in the process shares.
@@ -10,6 +11,7 @@ let isExpected = false;
 /** A Nest app that has imported the module, from its first provider until its shutdown. */
 export class Application {
   readonly #modules: ModulesContainer;
+  readonly #warnings: Closeable;
   outbound: OutboundOptions | undefined;
 
   constructor(modules: ModulesContainer) {
@@ -22,6 +24,8 @@ export class Application {
       );
     }
     this.#modules = modules;
+    const logger = new Logger('MetadataContextModule');
+    this.#warnings = warnThrough(({ code, message }) => logger.warn(`[${code}] ${message}`));
     running.push(this);
     isExpected = false;
   }
@@ -43,6 +47,7 @@ export class Application {
   }
 
   onApplicationShutdown(): void {
+    this.#warnings.close();
     if (running.includes(this)) running.splice(running.indexOf(this), 1);
   }
 }

@@ -1,4 +1,8 @@
 import { ConfigurationError } from '@ctx/core';
+import { Logger } from '@nestjs/common';
+
+/** Stands for the prototype of a class that is absent or mocked. Wrapping its methods does nothing. */
+export const NO_CLASS: object = Object.freeze({});
 
 /** Has `wrapper` called in place of a method, with a way to call the original on the same object. */
 export function wrapMethod<This extends object = object>(
@@ -6,18 +10,24 @@ export function wrapMethod<This extends object = object>(
   name: string,
   wrapper: (original: (...args: unknown[]) => unknown, args: unknown[], self: This) => unknown,
 ): void {
+  if (target === NO_CLASS) return;
   const method: unknown = Reflect.get(target, name);
-  if (typeof method !== 'function') {
-    throw new ConfigurationError(
-      `@ctx/nest needs ${target.constructor.name}.${name}(), which the installed version lacks. ` +
-        'Use a version from the peer ranges of @ctx/nest, or update @ctx/nest.',
-    );
-  }
+  if (typeof method !== 'function') return tellMissing(target, name);
   Object.defineProperty(target, name, {
     configurable: true,
     writable: true,
-    value(this: This, ...args: unknown[]) {
-      return wrapper((...given) => method.apply(this, given), args, this);
-    },
+    // A proxy keeps the method's name and length, and a spy's record.
+    value: new Proxy(method, {
+      apply: (_, self: This, args) => wrapper((...given) => method.apply(self, given), args, self),
+    }),
   });
+}
+
+function tellMissing(target: object, name: string): void {
+  const message =
+    `@ctx/nest needs ${target.constructor.name}.${name}(), which the installed version lacks. ` +
+    'Use a version from the peer ranges of @ctx/nest, or update @ctx/nest.';
+  // A class is hooked whether or not the app uses it, and may be a test's double.
+  if (!Object.hasOwn(target, 'constructor')) throw new ConfigurationError(message);
+  new Logger('MetadataContextModule').warn(`${message} A test double needs nothing.`);
 }

@@ -5,6 +5,7 @@ import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/co
 import { Application, expectApplication } from '../hooking/application.js';
 import { hookGateways } from '../websockets/message-handlers.js';
 import { hookHttpServer } from '../http-server/platforms.js';
+import { hookProvidedHttpServices } from '../http-service/http-service.js';
 import { hookOptionalPeers } from './optional-peers.js';
 import {
   checkOptions,
@@ -66,7 +67,10 @@ function rootModule(options: Provider, imports: DynamicModule['imports'] = []): 
       {
         provide: Application,
         inject: [ModulesContainer],
-        useFactory: (modules: ModulesContainer) => new Application(modules),
+        useFactory(modules: ModulesContainer) {
+          hookProvidedHttpServices(modules);
+          return new Application(modules);
+        },
       },
       {
         provide: HOOKS,
