@@ -2,7 +2,7 @@ import { closeable, type Closeable } from '../base/closeable.js';
 
 /** Shared by every copy of this package, like the context itself. */
 interface Shared {
-  lowerLayers: number;
+  readonly lowerLayers: Set<object>;
   /** The URL that a wrapped fetch is being called with, until that call returns its promise. */
   sending: string | undefined;
 }
@@ -11,7 +11,7 @@ interface Shared {
 export const SETTLED: unique symbol = Symbol.for('@ctx/core/settled');
 
 const registry = globalThis as Record<symbol, Shared | undefined>;
-const shared = (registry[SETTLED] ??= { lowerLayers: 0, sending: undefined });
+const shared = (registry[SETTLED] ??= { lowerLayers: new Set(), sending: undefined });
 
 // Clients pass on no option of ours, but all pass on headers. For one without values, `node:http`
 // writes no line.
@@ -25,7 +25,7 @@ const MARK = 'ctx-settled';
  * @example http.request(url, { headers: { ...own, ...call?.headers, ...settledHeaders() } });
  */
 export function settledHeaders(): Record<string, string[]> | undefined {
-  return shared.lowerLayers > 0 ? { [MARK]: [] } : undefined;
+  return shared.lowerLayers.size > 0 ? { [MARK]: [] } : undefined;
 }
 
 /** A hook beneath the wrapped clients, such as one on `node:http` or on the global `fetch`. */
@@ -45,14 +45,12 @@ export interface LowerLayer extends Closeable {
  * @example const layer = lowerLayer(); if (layer.isSettled(url, options)) return request(url, options);
  */
 export function lowerLayer(): LowerLayer {
-  shared.lowerLayers++;
-  return Object.assign(
-    closeable(() => void shared.lowerLayers--),
-    {
-      isSettled: (url: string | URL, ...options: (object | null | undefined)[]) =>
-        options.some(isMarked) || isBeingSent(url),
-    },
-  );
+  const layer: LowerLayer = {
+    ...closeable(() => void shared.lowerLayers.delete(layer)),
+    isSettled: (url, ...options) => options.some(isMarked) || isBeingSent(url),
+  };
+  shared.lowerLayers.add(layer);
+  return layer;
 }
 
 interface Markable {
