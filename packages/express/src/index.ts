@@ -1,4 +1,4 @@
-import { httpInbound, runInRequestScope, type InboundOptions } from '@ctx/core/adapter';
+import { httpInbound, runAsLayer, runInRequestScope, type InboundOptions } from '@ctx/core/adapter';
 import type { NextFunction, Request } from 'express';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 
@@ -6,7 +6,8 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 type Middleware = (req: IncomingMessage, res: ServerResponse, next: NextFunction) => void;
 
 /**
- * Gives each request a scope with the caller's metadata. Add it before other middleware.
+ * Gives each request a scope with the caller's metadata, in which every later middleware and handler
+ * starts. Add it before other middleware.
  *
  * @example app.use(metadataContext());
  */
@@ -18,12 +19,13 @@ export function metadataContext(options?: InboundOptions<Request>): Middleware {
 }
 
 /**
- * Re-enters the request's scope, after a middleware that calls `next` from a shared callback.
+ * Re-enters the request's scope in a chain that Express does not run itself, after a middleware that
+ * calls `next` from a shared callback.
  *
- * @example app.use(session({ store }), restoreContext());
+ * @example app.use(connect().use(session({ store })).use(restoreContext()).use(audit));
  */
 export function restoreContext(): Middleware {
   return function restoreContext(req, _res, next) {
-    runInRequestScope(req, next);
+    runAsLayer(req, runInRequestScope, req, next);
   };
 }

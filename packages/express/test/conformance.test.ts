@@ -8,11 +8,12 @@ import { Readable } from 'node:stream';
 
 describeInbound({
   name: 'Express',
-  async start({ options, guard, pool, second, handle, onError }) {
+  async start({ options, guard, pool, layers = [], second, handle, onError }) {
     const app = express();
     app.use(metadataContext(options), compression());
     app.use((_req, _res, next) => void Promise.resolve(guard?.()).then(() => next(), next));
     if (pool) app.use((_req, _res, next) => pool(next), restoreContext());
+    for (const layer of layers) app.use((req, _res, next) => layer(next, req));
     if (second) app.use(express().use(metadataContext(second)));
     app.use('/json', express.json());
     app.use('/upload', multer().single('file'));

@@ -7,7 +7,7 @@ import { expect, it, onTestFinished } from 'vitest';
 
 useFields();
 
-it('gets the context back from a session store on a shared connection', async () => {
+it('keeps the context past a session store on a shared connection', async () => {
   const connection = sharedQueue();
   class SharedStore extends session.MemoryStore {
     get(id, callback) {
@@ -29,5 +29,5 @@ it('gets the context back from a session store on a shared connection', async ()
 
   const [cookie] = (await send(port)).headers['set-cookie'][0].split(';');
   const { text } = await send(port, { headers: { cookie, 'tenant-id': 'A' } });
-  expect(JSON.parse(text)).toEqual([{ 'tenant-id': ['pool-opener'] }, { 'tenant-id': ['A'] }]);
+  expect(JSON.parse(text)).toEqual([{ 'tenant-id': ['A'] }, { 'tenant-id': ['A'] }]);
 });

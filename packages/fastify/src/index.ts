@@ -1,7 +1,6 @@
 import {
   httpInbound,
   runInFreshScope,
-  runInRequestScope,
   type InboundOptions,
 } from '@ctx/core/adapter';
 import type { FastifyPluginCallback, FastifyRequest } from 'fastify';
@@ -21,23 +20,20 @@ const plugin: FastifyPluginCallback<Options> = (app, options, registered) => {
       (request as Marked)[OPENED] = true;
       inbound.handle(request, request.raw, reply.raw, done);
     });
-    // The socket's timeout and the timer of handlerTimeout fire these, not the request.
-    app.addHook('onTimeout', (request, _reply, done) => restore(request, done));
-    app.addHook('onError', (request, _reply, _error, done) => restore(request, done));
+    // A hook before ours can fail a request from a shared connection's callback.
+    app.addHook('onError', (request, _reply, _error, done) => {
+      if ((request as Marked)[OPENED]) done();
+      else runInFreshScope(null, done);
+    });
   } catch (error) {
     return registered(error as Error);
   }
   registered();
 };
 
-function restore(request: Marked, done: () => void): void {
-  // A request can fail in a hook before ours.
-  if (request[OPENED]) runInRequestScope(request.raw, done);
-  else runInFreshScope(null, done);
-}
-
 /**
- * Gives each request a scope with the caller's metadata. Register it before other plugins.
+ * Gives each request a scope with the caller's metadata, in which every later hook and handler
+ * starts. Register it before other plugins.
  *
  * @example await app.register(metadataContext);
  */

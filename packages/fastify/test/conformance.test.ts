@@ -4,7 +4,7 @@ import compress from '@fastify/compress';
 import multipart from '@fastify/multipart';
 import Fastify from 'fastify';
 
-async function start(serverOptions, { options, guard, pool, second, handle, onError }) {
+async function start(serverOptions, { options, guard, pool, layers = [], second, handle, onError }) {
   const app = Fastify(serverOptions);
   await app.register(metadataContext, options);
   await app.register(compress);
@@ -14,6 +14,8 @@ async function start(serverOptions, { options, guard, pool, second, handle, onEr
   // Fastify has no restoreContext(): registering the plugin again re-enters the scope.
   if (pool)
     app.addHook('onRequest', (_request, _reply, done) => pool(done)).register(metadataContext);
+  for (const layer of layers)
+    app.addHook('onRequest', (request, _reply, done) => layer(done, request));
   app.setErrorHandler((error) => {
     onError?.(error);
     throw error;

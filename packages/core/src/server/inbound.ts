@@ -19,6 +19,7 @@ import type { FieldName } from '../fields/keys.js';
 import { HTTP, plainHeaders } from '../wire/http-headers.js';
 import { readFields, type OverLimit } from '../wire/read-headers.js';
 import { echoHeaders, echoOnWriteHead, type InboundResponse } from './echo.js';
+import { guardFramework } from './guards/frameworks.js';
 import { nextLayerScope } from './layers.js';
 import { watchForLeaks } from './leak-check.js';
 import { innermostScope, openRequestScope, scopeOf, type InboundRequest } from './request-scope.js';
@@ -118,9 +119,10 @@ export function httpInbound<Request>(options: InboundOptions<Request> = {}): Htt
 
   return {
     handle(request, raw, response, next) {
+      guardFramework(request, raw);
       const known = scopeOf(raw);
       const root = known ?? openRequestScope(raw, response);
-      const scope = known ? nextLayerScope(root) : root;
+      const scope = known ? nextLayerScope(root, storage.getStore()) : root;
       if (response && echoed.size > 0) {
         echoOnWriteHead(response, () => echoHeaders(echoed, contextOf(innermostScope(root))));
       }

@@ -1,6 +1,9 @@
 import { state } from '../base/shared-state.js';
-import { currentScope, storage, type Scope } from '../context/scope.js';
+import { storage, type Scope } from '../context/scope.js';
 import { scopeOf } from './request-scope.js';
+
+/** For a request's scope: spans of `Scope.opened` that its layers opened before they returned. */
+const openedByLayers = new WeakMap<Scope, [after: number, last: number][]>();
 
 /**
  * Starts a middleware, hook or handler in its own request's scope, wherever `next` was called from.
@@ -13,30 +16,76 @@ export function runAsLayer<Args extends unknown[], Result>(
   layer: (...args: Args) => Result,
   ...args: Args
 ): Result {
-  const root = scopeOf(request);
-  if (!root) return layer(...args);
-  const scope = nextLayerScope(root);
-  return scope === storage.getStore() ? layer(...args) : storage.run(scope, layer, ...args);
+  return applyAsLayer(request, layer, undefined, args);
 }
 
-/** The scope for the layer of `root`'s request that begins now. */
-export function nextLayerScope(root: Scope): Scope {
-  const last = root.lastLayer ?? root;
-  const scope = currentScope();
+/** `runAsLayer` for a method. Every layer of every request comes through here. */
+export function applyAsLayer<Args extends unknown[], Result>(
+  request: object | undefined,
+  layer: (...args: Args) => Result,
+  self: unknown,
+  args: Args,
+): Result {
+  const root = request && scopeOf(request);
+  if (!root) return layer.apply(self, args);
+  const active = storage.getStore();
+  const scope = nextLayerScope(root, active);
+  const before = root.opened;
+  const result =
+    scope === active
+      ? layer.apply(self, args)
+      : (storage.run(scope, Reflect.apply, layer, self, args) as Result);
+  const { scopesOpened = 0 } = state;
+  if (scopesOpened > before) {
+    openedByLayers.set(root, [...(openedByLayers.get(root) ?? []), [before, scopesOpened]]);
+  }
+  return result;
+}
+
+/** The scope for the layer of `root`'s request that begins now, while `active` is in storage. */
+export function nextLayerScope(root: Scope, active: Scope | undefined): Scope {
   const since = root.opened;
   root.opened = state.scopesOpened ?? 0;
-  if (!scope || scope === last || scope.root === scope) return last;
-  const owner = scope.owner === scope ? scope.parent : (scope.owner ?? root);
-  // What is another's, or older than the last layer, came with a shared connection's callback.
-  if (owner !== root || scope.opened <= since) return last;
+  if (active === root && !root.lastLayer) return root;
 
+  const last = stillOpen(root.lastLayer) ?? root;
+  const scope = stillOpen(active);
+  const stands = scope && scope !== last && wasOpenedAroundNext(scope, root, since);
+  return (root.lastLayer = stands ? adopt(scope, root, last) : last);
+}
+
+function stillOpen(scope: Scope | undefined): Scope | undefined {
+  return scope?.closed ? stillOpen(scope.parent) : scope;
+}
+
+/** If not, `scope` came with the callback of something shared. The last layer began at `since`. */
+function wasOpenedAroundNext(scope: Scope, root: Scope, since: number): boolean {
+  if (scope.root === scope) return false;
+  const owner = scope.owner === scope ? scope.parent : (scope.owner ?? root);
+  if (owner !== root) return false;
+  // An older copy of this package does not number its scopes.
+  const { opened } = scope as Partial<Scope>;
+  if (opened === undefined) return scope.root === root;
+  if (opened <= since) return false;
+  const spans = scope.root && scope.root !== root ? openedByLayers.get(scope.root) : undefined;
+  return !spans?.some(([after, last]) => after < opened && opened <= last);
+}
+
+function adopt(scope: Scope, root: Scope, last: Scope): Scope {
   if (scope.root !== root) {
-    // The app opened it inside such a callback, so what it inherited is the other request's.
-    if (scope.elements === (scope.root?.lastLayer ?? scope.root)?.elements)
-      scope.elements = last.elements;
-    scope.parent &&= last;
+    // The app opened it inside a shared thing's callback, so what it inherited is not ours.
+    const others = [scope.root, scope.root?.lastLayer];
+    const { metadata, elements } = scope;
+    // `propagate` passes on the metadata that it found, whereas `run` is given its own.
+    if (metadata === undefined || elements.includes(metadata)) {
+      if (!metadata || others.some((other) => other?.metadata === metadata))
+        scope.metadata = last.metadata;
+    }
+    const added = elements.filter((one) => !others.some((other) => other?.elements.includes(one)));
+    scope.elements = [...last.elements, ...added];
+    scope.parent = last;
     scope.root = root;
   }
   scope.owner = root;
-  return (root.lastLayer = scope);
+  return scope;
 }

@@ -8,7 +8,7 @@ interface Emitter {
   [SCOPE]?: Scope;
   _events?: unknown;
   emit(event: string | symbol, ...args: unknown[]): boolean;
-  listenerCount(event: string | symbol): number;
+  listenerCount?(event: string | symbol): number;
 }
 
 /** The socket fires the events of both, and it belongs to no request or to an earlier one. */
@@ -30,9 +30,10 @@ function bind(source: object, scope: Scope): void {
 
 function inScope(emit: Emitter['emit']): Emitter['emit'] {
   return function emitInScope(this: Emitter, ...args) {
-    if (this.listenerCount(args[0]) === 0 || storage.getStore() === this[SCOPE])
-      return emit.apply(this, args);
-    return storage.run(this[SCOPE], Reflect.apply, emit, this, args) as boolean;
+    if (this.listenerCount?.(args[0]) === 0) return emit.apply(this, args);
+    const scope = this[SCOPE]?.lastLayer ?? this[SCOPE];
+    if (storage.getStore() === scope) return emit.apply(this, args);
+    return storage.run(scope, Reflect.apply, emit, this, args) as boolean;
   };
 }
 
@@ -56,9 +57,10 @@ function makeDictionary(emitter: { _events?: unknown }): void {
 function callBackIn(scope: Scope, response: unknown): void {
   const writable = response as Record<'write' | 'end', (...args: unknown[]) => unknown>;
   const bound = (arg: unknown) =>
-    typeof arg === 'function' ? (error: unknown) => storage.run(scope, () => arg(error)) : arg;
+    typeof arg === 'function' ? (error: unknown) => storage.run(scope.lastLayer ?? scope, () => arg(error)) : arg;
   for (const name of ['write', 'end'] as const) {
     const method = writable[name];
+    if (typeof method !== 'function') continue;
     writable[name] = (...args) => method.apply(writable, args.map(bound));
   }
 }

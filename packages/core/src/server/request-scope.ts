@@ -23,20 +23,21 @@ export function openRequestScope(request: InboundRequest, response: object | und
   return scope;
 }
 
-/** The current scope if it belongs to the request of `root`, such as a `run` in its handler. */
+/** The current scope if `root`'s request opened it, as with a `run`; else that of its last layer. */
 export function innermostScope(root: Scope): Scope {
   const scope = currentScope();
-  return scope?.root === root ? scope : root;
+  return scope?.root === root && scope !== root ? scope : (root.lastLayer ?? root);
 }
 
 /**
- * Runs `fn` in the scope that an adapter opened for `request`, whatever is active now.
+ * Runs `fn` in the scope of `request`, whatever is active now: the one that an adapter opened, or
+ * the one that the app has since opened around a layer.
  *
  * @example const restoreContext = (req, res, next) => runInRequestScope(req, next);
  */
 export function runInRequestScope<Result>(request: InboundRequest, fn: () => Result): Result {
   const scope = scopeOf(request);
-  if (scope) return storage.run(scope, fn);
+  if (scope) return storage.run(scope.lastLayer ?? scope, fn);
   throw new NoScopeError(
     'This request has no scope to restore. Add metadataContext() before restoreContext().',
   );

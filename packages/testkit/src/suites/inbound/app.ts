@@ -17,6 +17,8 @@ export interface Exchange {
   body?: unknown;
 }
 
+export type Layer = (next: (error?: Error) => void, request: AnyRequest) => void;
+
 /** An app that each adapter builds with its real framework, from these parts in this order. */
 export interface TestApp {
   options?: InboundOptions<AnyRequest>;
@@ -24,6 +26,8 @@ export interface TestApp {
   guard?(): Promise<void> | void;
   /** A callback-style middleware, followed by the adapter's `restoreContext()`. */
   pool?(next: () => void): void;
+  /** Callback-style middleware, each a layer of its own, with nothing of the adapter's between. */
+  layers?: Layer[];
   /** Options for a second use of the adapter on the same request. */
   second?: InboundOptions<AnyRequest>;
   /**
@@ -47,6 +51,9 @@ export type InboundGroup =
   | 'error handlers'
   | 'streamed responses'
   | 'restoring'
+  | 'layers'
+  | 'a scope around next'
+  | 'likely mistakes'
   | 'trust'
   | 'untrusted headers'
   | 'derive'

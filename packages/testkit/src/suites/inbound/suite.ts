@@ -1,6 +1,8 @@
 import { describe } from 'vitest';
 import { useFields } from '../../fixtures/context.js';
 import { appStarter, type InboundAdapter } from './app.js';
+import { layerCases } from './layers.js';
+import { mistakeCases } from './mistakes.js';
 import { optionCases } from './options.js';
 import { scopeCases } from './scopes.js';
 import { wireCases } from './wire.js';
@@ -14,6 +16,8 @@ export function describeInbound(adapter: InboundAdapter): void {
     const start = appStarter(adapter);
     wireCases(group, start, problems);
     scopeCases(group, start);
+    layerCases(group, start);
     optionCases(group, start);
+    mistakeCases(group, start, problems);
   });
 }
