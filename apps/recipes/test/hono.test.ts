@@ -1,4 +1,4 @@
-import { runInRequestScope } from '@ctx/core/adapter';
+import { runAsLayer, runInRequestScope } from '@ctx/core/adapter';
 import { describeInbound, listen, send, useFields } from '@ctx/testkit';
 import { getRequestListener } from '@hono/node-server';
 import { Hono } from 'hono';
@@ -15,12 +15,20 @@ const start = (app) => listen(createServer(getRequestListener(app.fetch)));
 
 describeInbound({
   name: 'Hono',
-  async start({ options, guard, pool, second, handle, onError }) {
+  async start({ options, guard, pool, layers = [], second, handle, onError }) {
     const app = new Hono();
     useMetadataContext(app, options);
     app.use(compress(), async (_c, next) => (await guard?.(), next()));
     if (pool)
       app.use((_c, next) => new Promise((done) => pool(() => done(next()))), restoreContext);
+    for (const layer of layers) {
+      const inScope = (c, next) => runAsLayer(c.env.incoming, next);
+      const callingBack = (c, next) =>
+        new Promise((resolve, reject) => {
+          layer((error) => (error ? reject(error) : resolve(next())), c.env.incoming);
+        });
+      app.use(callingBack, inScope);
+    }
     if (second) useMetadataContext(app, second);
     app.all('*', async (c) => {
       const parse = { '/json': () => c.req.json(), '/upload': () => c.req.parseBody() }[c.req.path];

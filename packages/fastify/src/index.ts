@@ -1,8 +1,4 @@
-import {
-  httpInbound,
-  runInFreshScope,
-  type InboundOptions,
-} from '@ctx/core/adapter';
+import { httpInbound, runInFreshScope, type InboundOptions } from '@ctx/core/adapter';
 import type { FastifyPluginCallback, FastifyRequest } from 'fastify';
 import fastifyPlugin from 'fastify-plugin';
 

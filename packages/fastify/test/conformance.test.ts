@@ -4,7 +4,10 @@ import compress from '@fastify/compress';
 import multipart from '@fastify/multipart';
 import Fastify from 'fastify';
 
-async function start(serverOptions, { options, guard, pool, layers = [], second, handle, onError }) {
+async function start(
+  serverOptions,
+  { options, guard, pool, layers = [], second, handle, onError },
+) {
   const app = Fastify(serverOptions);
   await app.register(metadataContext, options);
   await app.register(compress);

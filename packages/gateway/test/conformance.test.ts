@@ -4,7 +4,11 @@ import { Readable } from 'node:stream';
 
 describeInbound({
   name: 'gateway',
-  skip: { 'request events': 'A web Request has no events; proxy.test.ts covers its signal.' },
+  skip: {
+    'request events': 'A web Request has no events; proxy.test.ts covers its signal.',
+    layers: 'A filter has no next: the gateway awaits it.',
+    'a scope around next': 'A filter has no next: the gateway awaits it.',
+  },
   async start(app) {
     const onError = (error) => app.onError?.(error);
     async function handler(request) {

@@ -17,7 +17,9 @@ export function metadataContext(options?: InboundOptions<Context>): Middleware {
     const { onerror } = ctx;
     ctx.onerror = (error) =>
       error ? runInRequestScope(ctx.req, () => onerror.call(ctx, error)) : onerror.call(ctx, error);
-    (ctx.res as Partial<Context['res']> | undefined)?.on?.('pipe', (body: Readable) => readInScope(ctx, body));
+    (ctx.res as Partial<Context['res']> | undefined)?.on?.('pipe', (body: Readable) =>
+      readInScope(ctx, body),
+    );
     return inbound.handle(ctx, ctx.req, ctx.res, (error) =>
       error ? Promise.reject(error) : next(),
     );
@@ -30,7 +32,8 @@ function readInScope(ctx: Context, body: Partial<Readable>): void {
   // A handler that pipes by itself does so in a scope of its own choosing.
   if (!read || ctx.respond === false || Object.hasOwn(body, 'read')) return;
   // Not `_read`, which is the stream's own to replace.
-  const inScope = (size?: number): unknown => runInRequestScope(ctx.req, () => read.call(body, size));
+  const inScope = (size?: number): unknown =>
+    runInRequestScope(ctx.req, () => read.call(body, size));
   body.read = inScope;
   setImmediate(() => body.read === inScope && delete body.read);
 }

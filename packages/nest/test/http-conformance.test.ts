@@ -36,7 +36,7 @@ for (const platform of PLATFORMS) {
   const { upload, setUp, send } = SPECIFICS[platform.name];
   describeInbound({
     name: `Nest on ${platform.name}`,
-    async start({ options, guard, pool, second, handle, onError }) {
+    async start({ options, guard, pool, layers = [], second, handle, onError }) {
       @Controller()
       class Routes {
         @All(['', 'json'])
@@ -63,6 +63,7 @@ for (const platform of PLATFORMS) {
       const middleware = [
         (_req, _res, next) => void Promise.resolve(guard?.()).then(() => next(), next),
         ...(pool ? [(_req, _res, next) => pool(next), restoreContext()] : []),
+        ...layers.map((layer) => (req, _res, next) => layer(next, req)),
         ...(second ? [metadataContext(second)] : []),
       ];
       const { port } = await startApp(platform, {

@@ -42,6 +42,8 @@ describeInbound({
   send: sendAsBaggage,
   skip: {
     'body parsers': 'This server is plain node:http, which has none.',
+    layers: 'This server is plain node:http, which has none.',
+    'a scope around next': 'This server is plain node:http, which has no middleware.',
     pipelining: 'It writes field headers straight to the socket; spans.test.ts pipelines baggage.',
   },
   async start({ options, guard, pool, second, handle, onError }) {

@@ -34,6 +34,8 @@ const skip = {
   'streamed responses': NO_BODY,
   'error handlers': 'ws has none for a listener; server.test.ts covers wsClientError.',
   'echo after a merge': 'The response precedes any handler; server.test.ts merges in verifyClient.',
+  layers: 'ws has no middleware.',
+  'a scope around next': 'ws has no middleware.',
   'second use': 'A second call replaces the options of the first; server.test.ts covers that.',
 };
 

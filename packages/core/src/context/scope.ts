@@ -24,6 +24,8 @@ export interface Scope {
   opened: number;
   /** On a request's scope: a scope that the app opened around `next`. */
   lastLayer?: Scope;
+  /** On a request's scope: the spans of `opened` that its layers used up before they returned. */
+  openedByLayers?: [after: number, last: number][];
   /** On a request's scope: set by `checkLeaks` once the request has ended. */
   onUse?: () => void;
   /** Code carried this context here on purpose, so `checkLeaks` does not suspect it. */

@@ -2,9 +2,6 @@ import { state } from '../base/shared-state.js';
 import { storage, type Scope } from '../context/scope.js';
 import { scopeOf } from './request-scope.js';
 
-/** For a request's scope: spans of `Scope.opened` that its layers opened before they returned. */
-const openedByLayers = new WeakMap<Scope, [after: number, last: number][]>();
-
 /**
  * Starts a middleware, hook or handler in its own request's scope, wherever `next` was called from.
  * A scope that the app opened around `next` stands. A request without a scope is left alone.
@@ -36,9 +33,7 @@ export function applyAsLayer<Args extends unknown[], Result>(
       ? layer.apply(self, args)
       : (storage.run(scope, Reflect.apply, layer, self, args) as Result);
   const { scopesOpened = 0 } = state;
-  if (scopesOpened > before) {
-    openedByLayers.set(root, [...(openedByLayers.get(root) ?? []), [before, scopesOpened]]);
-  }
+  if (scopesOpened > before) (root.openedByLayers ??= []).push([before, scopesOpened]);
   return result;
 }
 
@@ -67,7 +62,8 @@ function wasOpenedAroundNext(scope: Scope, root: Scope, since: number): boolean 
   const { opened } = scope as Partial<Scope>;
   if (opened === undefined) return scope.root === root;
   if (opened <= since) return false;
-  const spans = scope.root && scope.root !== root ? openedByLayers.get(scope.root) : undefined;
+  // What another request's layer opened is that request's, however new it is.
+  const spans = scope.root === root ? undefined : scope.root?.openedByLayers;
   return !spans?.some(([after, last]) => after < opened && opened <= last);
 }
 
@@ -77,10 +73,9 @@ function adopt(scope: Scope, root: Scope, last: Scope): Scope {
     const others = [scope.root, scope.root?.lastLayer];
     const { metadata, elements } = scope;
     // `propagate` passes on the metadata that it found, whereas `run` is given its own.
-    if (metadata === undefined || elements.includes(metadata)) {
-      if (!metadata || others.some((other) => other?.metadata === metadata))
-        scope.metadata = last.metadata;
-    }
+    if (metadata && elements.includes(metadata) && others.some((one) => one?.metadata === metadata))
+      scope.metadata = last.metadata;
+    scope.metadata ??= last.metadata;
     const added = elements.filter((one) => !others.some((other) => other?.elements.includes(one)));
     scope.elements = [...last.elements, ...added];
     scope.parent = last;

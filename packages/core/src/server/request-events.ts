@@ -57,7 +57,9 @@ function makeDictionary(emitter: { _events?: unknown }): void {
 function callBackIn(scope: Scope, response: unknown): void {
   const writable = response as Record<'write' | 'end', (...args: unknown[]) => unknown>;
   const bound = (arg: unknown) =>
-    typeof arg === 'function' ? (error: unknown) => storage.run(scope.lastLayer ?? scope, () => arg(error)) : arg;
+    typeof arg === 'function'
+      ? (error: unknown) => storage.run(scope.lastLayer ?? scope, () => arg(error))
+      : arg;
   for (const name of ['write', 'end'] as const) {
     const method = writable[name];
     if (typeof method !== 'function') continue;

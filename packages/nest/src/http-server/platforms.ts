@@ -3,6 +3,7 @@ import type { HttpInbound } from '@ctx/core/adapter';
 import { HttpException } from '@nestjs/common';
 import type { AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { guardMiddleware } from './fastify-middleware.js';
 
 type Next = (error?: Error) => void;
 type Middleware = (req: IncomingMessage, res: ServerResponse, next: Next) => void;
@@ -35,6 +36,7 @@ export function hookHttpServer(host: HttpAdapterHost, inbound: HttpInbound<unkno
 
 function hookPlatform(adapter: AbstractHttpAdapter, inbound: HttpInbound<unknown>): void {
   if (adapter.getType() === 'fastify') {
+    guardMiddleware(adapter);
     addFirstHook(adapter.getInstance<Fastify>(), (request, reply, done) => {
       inbound.handle(request, request.raw, reply.raw, (error) => done(error && forFilters(error)));
     });

@@ -1,4 +1,4 @@
-import { runInRequestScope } from '@ctx/core/adapter';
+import { runAsLayer, runInRequestScope } from '@ctx/core/adapter';
 import type { IncomingMessage } from 'node:http';
 
 /**
@@ -8,5 +8,5 @@ import type { IncomingMessage } from 'node:http';
  * @example consumer.apply(session({ store }), restoreContext()).forRoutes(CartController);
  */
 export function restoreContext(): (req: IncomingMessage, res: unknown, next: () => void) => void {
-  return (req, _res, next) => runInRequestScope(req, next);
+  return (req, _res, next) => runAsLayer(req, runInRequestScope, req, next);
 }
