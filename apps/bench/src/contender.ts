@@ -5,7 +5,7 @@ import { once } from 'node:events';
 export interface ContenderProcess {
   /** What the process reported when it was ready. */
   readonly ready: number;
-  ask(): Promise<number>;
+  ask(question?: string): Promise<number>;
   stop(): Promise<void>;
 }
 
@@ -27,14 +27,14 @@ export async function startContender(
   };
   return {
     ready: await answer(),
-    ask: () => (child.send('round'), answer()),
+    ask: (question = 'round') => (child.send(question), answer()),
     stop: async () => void (child.kill(), await exited),
   };
 }
 
 /** The other side of `startContender`. */
-export function serve(ready: number, round: () => number | Promise<number>): void {
-  process.on('message', async () => process.send?.(await round()));
+export function serve(ready: number, round: (question: string) => number | Promise<number>): void {
+  process.on('message', async (question) => process.send?.(await round(String(question))));
   process.on('disconnect', () => process.exit());
   process.send?.(ready);
 }
@@ -76,4 +76,10 @@ export async function interleave(
     }
   }
   return Object.fromEntries(samples);
+}
+
+export function nanosecondsEach(count: number, fn: () => void): number {
+  const start = cpuTime();
+  fn();
+  return (1000 * (cpuTime() - start)) / count;
 }

@@ -8,6 +8,10 @@ export interface Library {
   enter<T>(headers: Headers, fn: () => T): T;
   read(): string | undefined;
   inject(): Headers;
+  /** Runs `fn` in a context that code makes of `record`. */
+  run?<T>(record: Record<string, string>, fn: () => T): T;
+  /** Runs `fn` with another tenant, and the rest of the context as it is. */
+  withTenant?<T>(tenant: string, fn: () => T): T;
 }
 
 export const LIBRARIES: Record<string, () => Promise<Library>> = {
@@ -19,6 +23,11 @@ export const LIBRARIES: Record<string, () => Promise<Library>> = {
       enter: (headers, fn) => MetadataContext.run(extract(headers), fn),
       read: () => MetadataContext.current().firstValue('tenant-id'),
       inject: () => inject({}),
+      run: (record, fn) => MetadataContext.run(record, fn),
+      withTenant(tenant, fn) {
+        MetadataContext.mergeContext({ 'tenant-id': tenant }, 'REPLACE');
+        return fn();
+      },
     };
   },
 
@@ -33,6 +42,19 @@ export const LIBRARIES: Record<string, () => Promise<Library>> = {
         const headers = {};
         propagation.inject(context.active(), headers);
         return headers;
+      },
+      run(record, fn) {
+        const baggage = propagation.createBaggage({
+          'tenant-id': { value: record['tenant-id'] as string },
+          processes: { value: record.processes as string },
+          'ab-variant': { value: record['ab-variant'] as string },
+        });
+        return context.with(propagation.setBaggage(context.active(), baggage), fn);
+      },
+      withTenant(value, fn) {
+        const baggage = propagation.getActiveBaggage() ?? propagation.createBaggage();
+        const changed = baggage.setEntry('tenant-id', { value });
+        return context.with(propagation.setBaggage(context.active(), changed), fn);
       },
     };
   },

@@ -1,4 +1,4 @@
-import { interleave, startContender } from '../contender.js';
+import { interleave, startContender, type ContenderProcess } from '../contender.js';
 import type { Measurement } from '../measurement.js';
 
 const FLOOR = 'bare AsyncLocalStorage';
@@ -6,13 +6,32 @@ const HEAP_FLAGS = ['--expose-gc', '--min-semi-space-size=32', '--max-semi-space
 
 const WORK = [
   { id: 'hop', work: 'One hop', unit: 'ns', peers: ['OpenTelemetry', FLOOR] },
+  { id: 'run', work: 'A run with three fields, and a read', unit: 'ns', peers: ['OpenTelemetry'] },
+  { id: 'merge', work: 'The same with a merge of one field', unit: 'ns', peers: ['OpenTelemetry'] },
   { id: 'read', work: 'Reading a value', unit: 'ns', peers: ['nestjs-cls', 'OpenTelemetry'] },
   { id: 'garbage', work: 'Garbage per read', unit: 'B', peers: ['nestjs-cls', 'OpenTelemetry'] },
   { id: 'heap', work: 'Heap per live scope', unit: 'B', peers: ['OpenTelemetry', FLOOR] },
 ];
 
+const PLAN = { launches: 3, warmUps: 5, rounds: 10 };
+
+async function sharedHop(): Promise<Measurement> {
+  const names = ['ctx', 'OpenTelemetry'];
+  let shared: ContenderProcess;
+  const samples = await interleave(
+    names,
+    async (name) => {
+      if (name === 'ctx')
+        shared = await startContender(new URL('shared-hop.ts', import.meta.url), names);
+      return { round: () => shared.ask(name), stop: shared.stop };
+    },
+    PLAN,
+  );
+  return { work: 'One hop, 15 headers, both in one process', unit: 'ns', better: 'lower', samples };
+}
+
 export default async function run(): Promise<Measurement[]> {
-  const measurements: Measurement[] = [];
+  const measurements = [await sharedHop()];
   for (const { id, work, unit, peers } of WORK) {
     const inBytes = unit === 'B';
     const samples = await interleave(
@@ -22,7 +41,7 @@ export default async function run(): Promise<Measurement[]> {
         const { ask, stop } = await startContender(script, [id, name], inBytes ? HEAP_FLAGS : []);
         return { round: ask, stop };
       },
-      { launches: inBytes ? 1 : 3, warmUps: 5, rounds: 10 },
+      inBytes ? { ...PLAN, launches: 1 } : PLAN,
     );
     measurements.push({ work, unit, better: 'lower', samples });
   }

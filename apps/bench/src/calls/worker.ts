@@ -1,13 +1,13 @@
 import assert from 'node:assert/strict';
 import { AsyncResource } from 'node:async_hooks';
-import { cpuTime, serve } from '../contender.js';
+import { nanosecondsEach, serve } from '../contender.js';
 import { fieldsIn, fieldsOf, headersFor } from '../inputs.js';
 import { LIBRARIES } from '../libraries.js';
 
 const [work = '', name = ''] = process.argv.slice(2);
 const library = await LIBRARIES[name]?.();
 assert(library);
-const { enter, read, inject } = library;
+const { enter, read, inject, run, withTenant } = library;
 
 const request = (n: number) => ({ host: 'orders', accept: '*/*', ...headersFor(name, n) });
 const requests = Array.from({ length: 4096 }, (_, n) => request(n));
@@ -29,21 +29,32 @@ function readMany(count: number): void {
   for (let n = 0; n < count; n++) sink[0] = read();
 }
 
-function nanosecondsEach(count: number, fn: () => void): number {
-  const start = cpuTime();
-  fn();
-  return (1000 * (cpuTime() - start)) / count;
-}
-
 function heapUsed(): number {
   return process.memoryUsage().heapUsed;
 }
+
+const records = requests.map((_, n) => ({ ...fieldsOf(n), processes: `order-${n}` }));
+
+function timeRecords(fn: () => unknown, expected: string): number {
+  assert(run);
+  const time = nanosecondsEach(25 * records.length, () => {
+    for (let n = 0; n < 25; n++) for (const record of records) sink[0] = run(record, fn);
+  });
+  assert.equal(sink[0], expected);
+  return time;
+}
+
+const mergeAndRead = () => withTenant?.('verified', read);
 
 const WORK: Record<string, () => number> = {
   hop: () =>
     nanosecondsEach(10 * requests.length, () => {
       for (let n = 0; n < 10; n++) for (const headers of requests) enter(headers, readAndInject);
     }),
+
+  run: () => timeRecords(read, 'tenant-4095'),
+
+  merge: () => timeRecords(mergeAndRead, 'verified'),
 
   read: () => enter(request(1), () => nanosecondsEach(500_000, () => readMany(500_000))),
 

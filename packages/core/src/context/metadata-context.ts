@@ -7,11 +7,12 @@ import {
   knownSettings,
 } from '../config/in-force.js';
 import { judgeKey } from '../config/likely-mistakes.js';
+import { shapeFor } from '../config/record-shapes.js';
 import { NO_FIELDS, positionOf, valuesOf, type Fields } from '../fields/fields.js';
 import type { MetadataKey } from '../fields/keys.js';
 import { checkLimits } from '../fields/limits.js';
 import { checkStrategy, mergeFields, MergeStrategy } from '../fields/merge.js';
-import { readRecord } from '../fields/read-record.js';
+import { keysOfRecord, readRecord } from '../fields/read-record.js';
 import {
   currentScope,
   enterUntilClosed,
@@ -190,10 +191,7 @@ function missing<T>(key: string, answer: T): T {
 export function toContext(input: MetadataInput): MetadataContext {
   if (input == null) return EMPTY;
   if (input instanceof MetadataContext) return input;
-  const rules = freshSettings();
-  const fields = readRecord(input, rules);
-  for (const key of fields.layout.names) judgeKey(key, rules.layout);
-  return MetadataContext.of(fields);
+  return MetadataContext.of(readRecord(input, shapeFor(keysOfRecord(input))));
 }
 
 export function mergeInto(scope: Scope, added: MetadataContext, strategy: MergeStrategy): void {

@@ -50,6 +50,7 @@ export function overLimitError(
 }
 
 export function checkLimits(fields: Fields, limits: Limits): Fields {
+  if (isClearlyWithin(fields, limits)) return fields;
   let bytes = 0;
   fields.layout.names.forEach((name, position) => {
     const text = fields.texts[position] ?? '';
@@ -60,4 +61,15 @@ export function checkLimits(fields: Fields, limits: Limits): Fields {
     }
   });
   return fields;
+}
+
+/** By lengths alone: a character has three bytes at most, and a value with its comma two characters at least. */
+function isClearlyWithin({ layout, texts }: Fields, limits: Limits): boolean {
+  let characters = 0;
+  for (let at = 0; at < texts.length; at++) {
+    const { length } = texts[at] as string;
+    if (length > 2 * limits.valuesPerField) return false;
+    characters += length + (layout.names[at] as string).length;
+  }
+  return 3 * characters <= limits.contextBytes;
 }

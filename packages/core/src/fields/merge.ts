@@ -1,6 +1,13 @@
 import { quote } from '../base/describe.js';
 import { ConfigurationError } from '../base/errors.js';
-import { joinDistinct, layoutOf, positionOf, textOf, valuesOf, type Fields } from './fields.js';
+import {
+  joinDistinct,
+  layoutOf,
+  positionOf,
+  valuesOf,
+  type Fields,
+  type Layout,
+} from './fields.js';
 
 /**
  * What happens to a key that has values on both sides of a merge.
@@ -19,7 +26,7 @@ export const MergeStrategy: {
 export type MergeStrategy = keyof typeof MergeStrategy;
 
 export function checkStrategy(strategy: unknown, source: string): void {
-  if (typeof strategy === 'string' && Object.hasOwn(MergeStrategy, strategy)) return;
+  if (strategy === 'REPLACE' || strategy === 'EXTEND' || strategy === 'KEEP') return;
   throw new ConfigurationError(
     `${source} must be MergeStrategy.EXTEND, REPLACE or KEEP, not ${quote(strategy)}.`,
   );
@@ -32,10 +39,26 @@ export function mergeTexts(old: string, added: string, strategy: MergeStrategy):
 }
 
 export function mergeFields(old: Fields, added: Fields, strategy: MergeStrategy): Fields {
-  const newNames = added.layout.names.filter((name) => positionOf(old.layout, name) === undefined);
-  const layout = newNames.length ? layoutOf([...old.layout.names, ...newNames]) : old.layout;
-  const texts = layout.names.map((name, position) =>
-    mergeTexts(old.texts[position] ?? '', textOf(added, name), strategy),
-  );
+  if (old.texts.length === 0) return added;
+  const texts = old.texts.slice();
+  for (let at = 0; at < added.texts.length; at++) {
+    const text = added.texts[at] as string;
+    const position = positionOf(old.layout, added.layout.names[at] as string);
+    if (position === undefined) texts.push(text);
+    else texts[position] = mergeTexts(texts[position] as string, text, strategy);
+  }
+  const layout = texts.length > old.texts.length ? widened(old.layout, added.layout) : old.layout;
   return { layout, texts, ascii: old.ascii && added.ascii };
+}
+
+// One line of code adds the same keys to the same layout on every request.
+const lastWidened = new WeakMap<Layout, { old: Layout; layout: Layout }>();
+
+function widened(old: Layout, added: Layout): Layout {
+  const last = lastWidened.get(added);
+  if (last?.old === old) return last.layout;
+  const newNames = added.names.filter((name) => positionOf(old, name) === undefined);
+  const layout = layoutOf([...old.names, ...newNames]);
+  lastWidened.set(added, { old, layout });
+  return layout;
 }

@@ -2,6 +2,7 @@ import { kindOf } from '../base/describe.js';
 import { InvalidMetadataError } from '../base/errors.js';
 import { joinDistinct, layoutOf, positionOf, type Fields, type Layout } from './fields.js';
 import { checkLimits, overLimitError, type Limits } from './limits.js';
+import { mergeTexts } from './merge.js';
 import { flawOf, invalidField, type Charset } from './valid-values.js';
 
 /** What the configuration says about a context's data. */
@@ -29,34 +30,79 @@ function checkValue(key: string, given: unknown, { limits, charset }: Rules): st
   return value;
 }
 
-/** Reads a record written by code. Nothing is split or cut: it is taken whole, or refused. */
-export function readRecord(record: object, rules: Rules): Fields {
-  const { layout, limits } = rules;
-  if (kindOf(record) !== 'an Object') {
-    throw new InvalidMetadataError(
-      `Metadata must be an object such as { 'tenant-id': 't1' }, not ${kindOf(record)}. ` +
-        'Await a promise, parse JSON text, and convert a Map with Object.fromEntries().',
-    );
-  }
-  const fields = new Map<string, { name: string; values: string[] }>();
-  for (const [key, given] of Object.entries(record) as [string, unknown][]) {
+/** Where the keys of a record go in a context. Code writes few shapes, each many times. */
+export interface Shape {
+  readonly keys: readonly string[];
+  readonly layout: Layout;
+  readonly positions: readonly number[];
+  readonly rules: Rules;
+}
+
+/** Keys that differ only in letter case are one, and a field gets its configured spelling. */
+export function shapeOf(keys: readonly string[], rules: Rules): Shape {
+  const names = new Map<string, string>();
+  for (const key of keys) {
     const lower = key.toLowerCase();
-    const name = layout.names[positionOf(layout, lower) ?? -1] ?? key;
-    const field = fields.get(lower) ?? { name, values: [] };
-    fields.set(lower, field);
-    if (given == null) continue;
-    for (const item of Array.isArray(given) ? given : [given]) {
-      const value = checkValue(key, item, rules);
-      if (value !== '') field.values.push(value);
-    }
+    const field = rules.layout.names[positionOf(rules.layout, lower) ?? -1];
+    if (!names.has(lower)) names.set(lower, field ?? key);
   }
-  const read = [...fields.values()];
-  return checkLimits(
-    {
-      layout: layoutOf(read.map(({ name }) => name)),
-      texts: read.map(({ values }) => joinDistinct(values)),
-      ascii: false,
-    },
-    limits,
+  const layout = layoutOf([...names.values()]);
+  const positions = keys.map((key) => layout.positions.get(key.toLowerCase()) as number);
+  return { keys, layout, positions, rules };
+}
+
+export function keysOfRecord(record: object): string[] {
+  if (Object.prototype.toString.call(record) === '[object Object]') return Object.keys(record);
+  throw new InvalidMetadataError(
+    `Metadata must be an object such as { 'tenant-id': 't1' }, not ${kindOf(record)}. ` +
+      'Await a promise, parse JSON text, and convert a Map with Object.fromEntries().',
   );
+}
+
+/** Reads a record written by code. Nothing is split or cut: it is taken whole, or refused. */
+export function readRecord(record: object, { keys, layout, positions, rules }: Shape): Fields {
+  const texts = new Array<string>(layout.names.length);
+  let ascii = true;
+  for (let at = 0; at < keys.length; at++) {
+    const key = keys[at] as string;
+    const given = (record as Record<string, unknown>)[key];
+    let text: string;
+    if (isPlainValue(given)) text = given;
+    else if (Array.isArray(given) && isPlainList(given)) text = joinShort(given);
+    else {
+      const values = given == null ? [] : Array.isArray(given) ? given : [given];
+      text = joinDistinct(
+        Array.from(values, (value) => checkValue(key, value, rules)).filter(Boolean),
+      );
+      ascii = false;
+    }
+    const position = positions[at] as number;
+    texts[position] = mergeTexts(texts[position] ?? '', text, 'EXTEND');
+  }
+  return checkLimits({ layout, texts, ascii }, rules.limits);
+}
+
+/** True for what most values are: short, visible ASCII without a comma, which passes every check. */
+function isPlainValue(value: unknown): value is string {
+  if (typeof value !== 'string' || value.length === 0 || value.length > 64) return false;
+  for (let at = 0; at < value.length; at++) {
+    const code = value.charCodeAt(at);
+    if (code <= 0x20 || code >= 0x7f || code === 0x2c) return false;
+  }
+  return true;
+}
+
+function isPlainList(values: readonly unknown[]): values is string[] {
+  if (values.length > 8) return false;
+  for (let at = 0; at < values.length; at++) {
+    if (!isPlainValue(values[at]) || values.indexOf(values[at]) < at) return false;
+  }
+  return true;
+}
+
+/** Several times faster than join() on a few values. */
+function joinShort(values: readonly string[]): string {
+  let text = values[0] ?? '';
+  for (let at = 1; at < values.length; at++) text += `,${values[at]}`;
+  return text;
 }
