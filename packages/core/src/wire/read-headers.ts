@@ -17,8 +17,7 @@ export interface Transport {
 /** What to do about a field that is past a limit; if this returns, the field is left out. */
 export type OverLimit = (field: string, message: string) => void;
 
-/** Values of visible ASCII between single commas, which need no decoding or trimming. */
-const PLAIN = /^[!-+\--~]+(?:,[!-+\--~]+)*$/;
+const COMMA = 0x2c;
 const FEW = 8;
 
 export const reportOverLimit: OverLimit = (field, message) => {
@@ -88,13 +87,29 @@ function joinHeaders(header: unknown, transport: Transport, field: string): stri
     .join();
 }
 
-/** True for what most headers are: already the text that `readValues` would make of them. */
+/**
+ * True for what most headers are: a few distinct values of visible ASCII between single commas,
+ * which is already the text that `readValues` would make of them.
+ */
 function isReady(joined: string, limits: Limits): boolean {
-  if (!PLAIN.test(joined)) return false;
-  if (!joined.includes(',')) return true;
-  const values = valuesOf(joined);
-  if (values.length > Math.min(FEW, limits.valuesPerField)) return false;
-  return values.every((value, position) => values.indexOf(value) === position);
+  let start = 0;
+  let count = 1;
+  // One bit for each value's length: values of different lengths need no comparing.
+  let lengths = 0;
+  let mayRepeat = false;
+  for (let at = 0; at < joined.length; at++) {
+    const code = joined.charCodeAt(at);
+    if (code > COMMA && code < 0x7f) continue;
+    if (code <= 0x20 || code >= 0x7f) return false;
+    if (code !== COMMA) continue;
+    if (at === start || ++count > FEW) return false;
+    mayRepeat ||= (lengths & (1 << (at - start))) !== 0;
+    lengths |= 1 << (at - start);
+    start = at + 1;
+  }
+  if (start === joined.length || count > limits.valuesPerField) return false;
+  if (!mayRepeat && (lengths & (1 << (joined.length - start))) === 0) return true;
+  return valuesOf(joined).every((value, position, all) => all.indexOf(value) === position);
 }
 
 /** The text of a field, or undefined when it has too many values. */
