@@ -5,6 +5,8 @@ export interface Layout {
   readonly positions: ReadonlyMap<string, number>;
   /** One bit for each name's length, modulo 32: most other headers are told apart by that alone. */
   readonly lengths: number;
+  /** Likewise for each name's first letter, in either case. Absent in older copies of this package. */
+  readonly initials?: number;
 }
 
 /**
@@ -21,12 +23,14 @@ export interface Fields {
 export function layoutOf(names: readonly string[]): Layout {
   const positions = new Map<string, number>();
   let lengths = 0;
+  let initials = 0;
   names.forEach((name, position) => {
     const lower = name.toLowerCase();
     positions.set(name, position).set(lower, position);
     lengths |= (1 << name.length) | (1 << lower.length);
+    initials |= 1 << name.charCodeAt(0);
   });
-  return { names, positions, lengths };
+  return { names, positions, lengths, initials };
 }
 
 export const NO_FIELDS: Fields = { layout: layoutOf([]), texts: [], ascii: true };

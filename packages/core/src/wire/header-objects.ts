@@ -3,7 +3,10 @@ import { positionOf, type Layout } from '../fields/fields.js';
 /** What `headers` holds under each name of `layout`, all spellings together. */
 export function findHeaders(headers: object, layout: Layout): unknown[] {
   const found = new Array<unknown>(layout.names.length);
+  const { lengths, initials = ~0 } = layout;
   for (const key in headers) {
+    if ((lengths & (1 << key.length)) === 0 || (initials & (1 << key.charCodeAt(0))) === 0)
+      continue;
     const position = positionOf(layout, key);
     // In this form, V8 answers the question from the loop's own bookkeeping.
     if (position === undefined || !Object.prototype.hasOwnProperty.call(headers, key)) continue;
