@@ -1,36 +1,31 @@
-import { MetadataContext } from '@ctx/core';
-
 export type Headers = Record<string, unknown>;
 
-export const keysFor = (headers: Headers, name: string): string[] =>
-  Object.keys(headers).filter((key) => key.toLowerCase() === name.toLowerCase());
+const isCalled = (key: string, name: string) =>
+  key === name || (key.length === name.length && key.toLowerCase() === name.toLowerCase());
 
-export function applyChanges(headers: Headers, changes: Readonly<Record<string, unknown>>): void {
-  for (const [name, value] of Object.entries(changes)) {
-    for (const key of keysFor(headers, name)) delete headers[key];
-    if (value !== undefined) headers[name] = value;
+/** All spellings of a header together. To axios, `false` means "do not send". */
+export function readHeader(headers: Headers, name: string): string | false | undefined {
+  let text: string | undefined;
+  for (const key of Object.keys(headers)) {
+    const value = isCalled(key, name) ? headers[key] : undefined;
+    if (value === false) return false;
+    if (value != null) text = text === undefined ? String(value) : `${text},${String(value)}`;
   }
+  return text;
 }
 
-export function ownHeader(headers: Headers, name: string): string {
-  const values = keysFor(headers, name).flatMap((key) => headers[key]);
-  return values.filter((value) => value != null).join();
-}
-
-/** To axios, a header that is `false` means "do not send". */
-export function withoutRefused(context: MetadataContext, headers: Headers): MetadataContext {
-  if (!Object.values(headers).includes(false)) return context;
-  const isRefused = (name: string) => keysFor(headers, name).some((key) => headers[key] === false);
-  const kept = Object.entries(context.toJSON()).filter(([name]) => !isRefused(name));
-  return MetadataContext.run(Object.fromEntries(kept), MetadataContext.current);
-}
-
-/** An interceptor may leave `Headers` or pairs, where axios itself leaves `AxiosHeaders`. */
-export function plainHeaders(headers: object | undefined): Headers {
-  if (!headers || !(Symbol.iterator in headers) || 'toJSON' in headers) return { ...headers };
-  const plain: Headers = Object.create(null);
-  for (const [name, value] of headers as Iterable<[string, unknown]>) {
-    plain[name] = name in plain ? [plain[name], value].flat() : value;
+/** Sets a header, or removes it for `undefined`. Gives what stood there, in any spelling. */
+export function replaceHeader(headers: Headers, name: string, value: unknown): Headers | undefined {
+  let replaced: Headers | undefined;
+  for (const key of Object.keys(headers)) {
+    if (!isCalled(key, name)) continue;
+    (replaced ??= {})[key] = headers[key];
+    delete headers[key];
   }
-  return plain;
+  if (value !== undefined) headers[name] = value;
+  return replaced;
+}
+
+export function applyChanges(headers: Headers, changes: Readonly<Headers>): void {
+  for (const name in changes) replaceHeader(headers, name, changes[name]);
 }

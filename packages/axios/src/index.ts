@@ -1,17 +1,20 @@
 import { MetadataContext } from '@ctx/core';
-import { httpOutbound, type OutboundOptions } from '@ctx/core/adapter';
-import type { Axios, AxiosInstance, InternalAxiosRequestConfig } from 'axios';
-import { addContext, removeContext, type BeginCall } from './request.js';
+import { revisableOutbound, settledHeaders, type OutboundOptions } from '@ctx/core/adapter';
+import type { Axios, AxiosInstance } from 'axios';
+import { Call, TRACED, type Config, type Decide } from './call.js';
 
 /** What axios finds in an interceptor list. It walks the list anew for each call, at the call. */
 interface Interceptor {
   fulfilled(value: never): unknown;
   rejected?(error: never): unknown;
   synchronous?: boolean;
+  runWhen?(config: Config): boolean;
 }
 
+type Visit = (interceptor: Interceptor) => void;
+
 interface InterceptorList {
-  forEach(visit: (interceptor: Interceptor) => void): void;
+  forEach(visit: Visit): void;
 }
 
 // By shape, as axios has one set of types for ESM and another for CommonJS.
@@ -23,7 +26,7 @@ interface Instance {
 const SETUP = Symbol.for('@ctx/axios');
 
 interface Setup {
-  beginCall: BeginCall;
+  decide: Decide;
 }
 
 /**
@@ -38,15 +41,15 @@ export function withMetadataContext<T extends Instance>(instance: T, options?: O
       'withMetadataContext() takes an axios instance: withMetadataContext(axios.create()).',
     );
   }
-  const beginCall = httpOutbound(options);
+  const decide = revisableOutbound(options);
   const known = (instance as { [SETUP]?: Setup })[SETUP];
-  if (!known) instrument(instance as unknown as Axios, { beginCall });
-  else if (options) known.beginCall = beginCall;
+  if (!known) instrument(instance as unknown as Axios, { decide });
+  else if (options) known.decide = decide;
   return instance;
 }
 
-// Registered interceptors would not do: ours must run last whatever is added later, survive
-// clear(), and see the context at the moment of the call.
+// Registered interceptors would not do: ours must run first and last whatever is added later,
+// survive clear(), and see the context at the moment of the call.
 function instrument<T extends Axios>(instance: T, setup: Setup): T {
   const { request, response } = instance.interceptors as unknown as Record<
     'request' | 'response',
@@ -55,25 +58,22 @@ function instrument<T extends Axios>(instance: T, setup: Setup): T {
   const eachRequest = request.forEach.bind(request);
   const eachResponse = response.forEach.bind(response);
 
+  // axios walks the response list right after the request list.
+  let begun: Call | undefined;
+
   request.forEach = (visit) => {
-    const context = MetadataContext.current();
-    // axios runs the list forwards or backwards, by a setting, so we stand at both ends.
-    let turns = 0;
-    const interceptor: Interceptor = {
-      fulfilled(config: InternalAxiosRequestConfig) {
-        // Older versions skip the response's clean-up for a call that fails before it is sent.
-        if (turns++ === 0) return removeContext({ config }).config;
-        if (context.isEffectivelyEmpty()) return config;
-        return addContext(config, context, setup.beginCall, instance);
-      },
-      synchronous: true,
-    };
-    visit(interceptor);
-    eachRequest(visit);
-    visit(interceptor);
+    // Only axios asks `runWhen` during the walk. Code that copies the list gets nothing of a call.
+    let asked: Config | undefined;
+    visit({ fulfilled: same, synchronous: true, runWhen: (config) => ((asked = config), false) });
+    const call = asked && begin(asked, setup.decide, instance);
+    if (call) surround(call, eachRequest, visit);
+    else eachRequest(visit);
+    begun = call;
   };
   response.forEach = (visit) => {
-    visit(CLEAN_UP);
+    const call = begun;
+    begun = undefined;
+    if (call) visit(unhooking(call));
     eachResponse(visit);
   };
 
@@ -85,11 +85,49 @@ function instrument<T extends Axios>(instance: T, setup: Setup): T {
   return Object.defineProperty(instance, SETUP, { value: setup });
 }
 
-/** A retry sends the config of a response or error again, and must find it as the caller made it. */
-const CLEAN_UP: Interceptor = {
-  fulfilled: removeContext,
-  rejected(error: { response?: object } | undefined) {
-    removeContext(error?.response);
-    throw removeContext(error);
-  },
-};
+const same = (value: unknown) => value;
+
+function begin(config: Config, decide: Decide, axios: Axios): Call | undefined {
+  config.ctxUndo?.(config);
+  const context = MetadataContext.current();
+  if (context.isEffectivelyEmpty() && !TRACED && !settledHeaders()) return undefined;
+  return new Call(config, context, decide, axios);
+}
+
+/** Visits the app's interceptors with a step of `call` on each side of each. */
+function surround(call: Call, each: (visit: Visit) => void, visit: Visit): void {
+  // axios runs the list forwards or backwards, by a setting, so either end may be the last.
+  let ends = 0;
+  const atEnd = (config: Config) => (ends++ ? call.arm(call.revise(config)) : config);
+  let count = 0;
+  each((interceptor) => {
+    visit({ fulfilled: count++ ? (config) => call.revise(config) : atEnd, synchronous: true });
+    const { synchronous, rejected } = interceptor;
+    if (!synchronous || !rejected) return visit(interceptor);
+    // When such an interceptor throws and recovers, axios skips the rest of the list.
+    visit({
+      ...interceptor,
+      runWhen: (config) => interceptor.runWhen?.(config) !== false,
+      rejected(error) {
+        call.arm(call.config);
+        return rejected.call(this, error);
+      },
+    });
+  });
+  if (count) visit({ fulfilled: atEnd, synchronous: true });
+  else call.arm(call.config);
+}
+
+function unhooking(call: Call): Interceptor {
+  return {
+    fulfilled(response: unknown) {
+      call.unhook(call.config);
+      return response;
+    },
+    rejected(error: { config?: Config } | undefined) {
+      call.unhook(call.config);
+      call.unhook(error?.config);
+      throw error;
+    },
+  };
+}

@@ -7,7 +7,12 @@ export {
 } from './wire/message-headers.js';
 export { runInFreshScope } from './context/metadata-context.js';
 export { checkOptionNames } from './base/option-checks.js';
-export { httpOutbound, type OutboundCall, type OutboundOptions } from './client/outbound.js';
+export {
+  httpOutbound,
+  revisableOutbound,
+  type OutboundCall,
+  type OutboundOptions,
+} from './client/outbound.js';
 export { fetchWithContext } from './client/fetch-redirects.js';
 export { runInRequestScope } from './server/request-scope.js';
 export { shareAcrossCopies } from './base/across-copies.js';

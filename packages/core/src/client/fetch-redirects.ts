@@ -1,36 +1,24 @@
+import { withChanges } from './fetch-headers.js';
 import type { OutboundCall } from './outbound.js';
+import { nextReferrer, rulesFor, STANDARD } from './redirect-rules.js';
 import { replayableBody } from './replayable-body.js';
-import { SETTLED } from './settled.js';
+import { isMarked, SETTLED, whileSending } from './settled.js';
 
 type Fetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
 
-// All from the Fetch standard's "HTTP-redirect fetch", and Node's additions to it.
-const MAX_REDIRECTS = 20;
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
-const BODY_HEADERS = ['encoding', 'language', 'length', 'location', 'type'].map(
-  (name) => `content-${name}`,
-);
-const CREDENTIALS = ['authorization', 'proxy-authorization', 'cookie', 'host'];
 const REQUEST_OPTIONS = [
-  'cache',
-  'credentials',
-  'headers',
-  'integrity',
-  'keepalive',
-  'method',
-  'mode',
-  'redirect',
-  'referrer',
-  'referrerPolicy',
-  'signal',
+  ...['cache', 'credentials', 'headers', 'integrity', 'keepalive', 'method', 'mode', 'redirect'],
+  ...['referrer', 'referrerPolicy', 'signal'],
+  // node-fetch's
+  ...['agent', 'compress', 'follow', 'highWaterMark', 'insecureHTTPParser', 'size', 'timeout'],
 ];
 const INIT_OPTIONS = ['body', 'dispatcher', 'duplex'];
 
-const failure = (cause: string) => new TypeError('fetch failed', { cause: new Error(cause) });
-
 /**
  * Calls `fetch` with the context of `call`. It follows redirects itself, as `fetch` would, because
- * `fetch` carries custom headers to any origin and has no hook to stop that.
+ * `fetch` carries custom headers to any origin and has no hook to stop that. A call that a wrapper
+ * further out has settled goes on unchanged.
  *
  * @example return call ? fetchWithContext(fetch, call, input, init) : fetch(input, init);
  */
@@ -40,54 +28,59 @@ export async function fetchWithContext(
   input: string | URL | Request,
   init?: RequestInit,
 ): Promise<Response> {
-  if (init && SETTLED in init) return fetch(input, init);
-  const request = typeof input === 'object' && 'url' in input ? input : undefined;
-  const options = optionsOf(request, init);
-  let headers = withChanges(options.headers, call.headers);
-  if ((options.redirect ?? 'follow') !== 'follow') return fetch(input, { ...options, headers });
+  const request = typeof input === 'object' && input && 'url' in input ? input : undefined;
+  if (isMarked(init) || isMarked(request)) return fetch(input, init);
+  let url = request?.url ?? (input as Partial<URL> | null)?.href ?? String(input);
+  const send: Fetch = (to, options) => whileSending(url, () => fetch(to, options));
+  let hop = optionsOf(request, init);
+  hop.headers = withChanges(hop.headers, call.headers);
+  if ((hop.redirect ?? 'follow') !== 'follow') return send(input, hop);
 
   // A redirect's own body would fail the check, so the last response is checked instead.
-  const { integrity } = options;
-  const hop: RequestInit = { ...options, redirect: 'manual', ...(integrity && { integrity: '' }) };
-  let body = replayableBody(request, options);
-  let method = options.method ?? 'GET';
-  let url = request?.url ?? String(input);
-  let response = await fetch(input, { ...hop, headers });
+  const { integrity } = hop;
+  if (integrity) hop.integrity = '';
+  hop.redirect = 'manual';
+  let body = replayableBody(request, hop);
+  let response = await send(input, hop);
+  let crossed = false;
 
   for (let count = 0; ; count++) {
-    const { status } = response;
-    const location = REDIRECTS.has(status) ? response.headers.get('location') : null;
-    if (location === null) {
-      if (integrity) await checkIntegrity(response, integrity);
-      return count === 0 ? response : markRedirected(response);
+    // A test double may give any part of a response, to any URL.
+    const status = (response as Response | undefined)?.status ?? 0;
+    const location = REDIRECTS.has(status) ? response.headers?.get?.('location') : null;
+    const from = location == null ? null : URL.parse(response.url || url);
+    if (location == null || !from) {
+      if (integrity && rulesFor(response) === STANDARD) await checkIntegrity(response, integrity);
+      return count === 0 ? response : markRedirected(response, crossed);
     }
-    response.body?.cancel().catch(() => {});
+    const rules = rulesFor(response);
+    rules.discard(response);
+    const needsStream = status !== 303 && body === 'stream';
+    const target = rules.target({ from, location, count, needsStream }, hop);
+    crossed ||= target.origin !== from.origin;
 
-    const from = new URL(response.url || url);
-    const target = URL.parse(Buffer.from(location, 'latin1').toString(), from.href);
-    if (!target || !/^https?:$/.test(target.protocol)) throw failure('invalid redirect location');
-    if (options.mode === 'same-origin' && target.origin !== from.origin)
-      throw failure('redirect to another origin');
-    if (count === MAX_REDIRECTS) throw failure('redirect count exceeded');
-    if (status !== 303 && body === 'stream') throw failure('a streamed body cannot be sent again');
-
-    headers = withChanges(headers, call.redirect(target));
-    if (status === 303 ? !/^(GET|HEAD)$/i.test(method) : status < 303 && /^POST$/i.test(method)) {
-      method = 'GET';
-      body = undefined;
-      for (const name of BODY_HEADERS) headers.delete(name);
-    }
-    if (target.origin !== from.origin) for (const name of CREDENTIALS) headers.delete(name);
-
+    const { method = 'GET' } = hop;
+    const toGet =
+      status === 303 ? !/^(GET|HEAD)$/i.test(method) : status < 303 && /^POST$/i.test(method);
+    if (toGet) body = undefined;
+    const changes = { ...call.redirect(target) };
+    for (const name of rules.dropped(from, target, toGet)) changes[name] = undefined;
     url = target.href;
-    const again = typeof body === 'function' ? await body() : null;
-    response = await fetch(url, { ...hop, method, headers, body: again });
+    hop = {
+      ...hop,
+      ...nextReferrer(hop, from, response),
+      method: toGet ? 'GET' : method,
+      headers: withChanges(hop.headers, changes),
+      body: typeof body === 'function' ? await body() : null,
+    };
+    response = await send(url, hop);
   }
 }
 
 /** `init` over the options of `request`, spelt out, as a later hop has no `Request` to take them from. */
 function optionsOf(request: Request | undefined, init: RequestInit | undefined): RequestInit {
   const options: Record<string, unknown> = { ...init, [SETTLED]: true };
+  if (!request && (!init || Object.getPrototypeOf(init) === Object.prototype)) return options;
   // By name too: `init` may itself be a Request, whose options are inherited getters.
   for (const name of [...REQUEST_OPTIONS, ...INIT_OPTIONS]) {
     let value = (init as Record<string, unknown> | undefined)?.[name];
@@ -98,18 +91,6 @@ function optionsOf(request: Request | undefined, init: RequestInit | undefined):
   return options;
 }
 
-function withChanges(
-  headers: RequestInit['headers'],
-  changes: Readonly<Record<string, string | undefined>>,
-): Headers {
-  const changed = new Headers(headers);
-  for (const [name, value] of Object.entries(changes)) {
-    if (value === undefined) changed.delete(name);
-    else changed.set(name, value);
-  }
-  return changed;
-}
-
 /** Has the platform's own `fetch` check the bytes, without a network. */
 async function checkIntegrity(response: Response, integrity: string): Promise<void> {
   const bytes = Buffer.from(await response.clone().arrayBuffer());
@@ -117,10 +98,12 @@ async function checkIntegrity(response: Response, integrity: string): Promise<vo
   await globalThis.fetch(url, { integrity });
 }
 
-function markRedirected(response: Response): Response {
-  const clone = response.clone.bind(response);
+function markRedirected(response: Response, crossed: boolean): Response {
+  const clone = response.clone?.bind(response);
+  const member = (value: unknown) => ({ value, configurable: true, writable: true });
   return Object.defineProperties(response, {
-    redirected: { value: true, configurable: true },
-    clone: { value: () => markRedirected(clone()), configurable: true, writable: true },
+    redirected: member(true),
+    ...(crossed && response.type === 'basic' && { type: member('cors') }),
+    ...(clone && { clone: member(() => markRedirected(clone(), crossed)) }),
   });
 }

@@ -41,6 +41,30 @@ export type BeginCall = (
  * @example const call = beginCall(MetadataContext.current(), () => url, (name) => headers.get(name));
  */
 export function httpOutbound(options: OutboundOptions = {}): BeginCall {
+  return revisableOutbound(options);
+}
+
+/**
+ * As `BeginCall`, for a call that may still change.
+ *
+ * @param url Is told whether the query matters; only a `destinations` function can read it.
+ * @param ownHeader Gives `false` for a field that the call refuses to send.
+ * @param draft Keeps the decision out of the trace.
+ */
+export type DecideCall = (
+  context: MetadataContext,
+  url: (withQuery: boolean) => string | URL,
+  ownHeader: (name: string) => string | false | null | undefined,
+  draft?: boolean,
+) => OutboundCall | undefined;
+
+/**
+ * As `httpOutbound`, for a client that shows the headers to interceptors, and decides again when
+ * one of them has changed the call.
+ *
+ * @example const draft = decide(context, () => config.url, (name) => config.headers[name], true);
+ */
+export function revisableOutbound(options: OutboundOptions = {}): DecideCall {
   checkOptionNames(options, ['destinations', 'existing'], 'an HTTP client');
   const { destinations, existing = 'KEEP' } = options;
   checkStrategy(existing, 'The option existing');
@@ -50,23 +74,24 @@ export function httpOutbound(options: OutboundOptions = {}): BeginCall {
       ? undefined
       : parseDestinations(destinations, 'The option destinations');
 
-  return function beginCall(context, url, ownHeader) {
+  return function beginCall(context, url, ownHeader, draft) {
     const headers = contextHeaders(context, ownHeader, existing);
     if (!headers) {
-      trace?.(callLine(url, context, ownHeader, existing, undefined));
+      if (!draft) trace?.(callLine(() => url(false), context, ownHeader, existing, undefined));
       return undefined;
     }
     const isListed = ownCheck ?? configuredDestinations();
     const allows = (target: URL | null) => target !== null && isListed?.(target) === true;
-    let sending = !isListed || allows(parse(url()));
-    trace?.(callLine(url, context, ownHeader, existing, sending ? undefined : isListed));
+    let sending = !isListed || allows(parse(url(isListed.listed === undefined)));
+    const refusedBy = sending ? undefined : isListed;
+    if (!draft) trace?.(callLine(() => url(false), context, ownHeader, existing, refusedBy));
     return {
       headers: sending ? headers : {},
       redirect(location) {
         const wasSending = sending;
         const target = parse(location);
         // Without a list, a call that has left its origin does not get the context back.
-        sending = isListed ? allows(target) : sending && isSameOrigin(target, parse(url()));
+        sending = isListed ? allows(target) : sending && isSameOrigin(target, parse(url(false)));
         trace?.(redirectLine(location, sending, isListed));
         if (sending) return headers;
         return Object.fromEntries(
@@ -85,20 +110,24 @@ function isSameOrigin(one: URL | null, other: URL | null): boolean {
 }
 
 function contextHeaders(
-  context: MetadataContext,
-  ownHeader: (name: string) => string | null | undefined,
+  { fields }: MetadataContext,
+  ownHeader: Parameters<DecideCall>[2],
   existing: MergeStrategy,
 ): Record<string, string> | undefined {
-  const { layout } = settings();
-  const texts = textsToSend(context.fields, settings());
+  const inForce = settings();
+  const texts = textsToSend(fields, inForce);
   let headers: Record<string, string> | undefined;
-  layout.names.forEach((name, position) => {
+  for (let position = 0; position < texts.length; position++) {
     const text = texts[position];
-    if (!text) return;
-    const own = ownText(ownHeader(name));
-    if (existing === 'KEEP' && own !== '') return;
-    (headers ??= {})[name] = mergeTexts(own, encodeHeader(text), existing);
-  });
+    if (!text) continue;
+    const name = inForce.layout.names[position] as string;
+    const header = ownHeader(name);
+    if (header === false) continue;
+    const own = ownText(header);
+    if (existing === 'KEEP' && own !== '') continue;
+    const encoded = fields.ascii ? text : encodeHeader(text);
+    (headers ??= {})[name] = own === '' ? encoded : mergeTexts(own, encoded, existing);
+  }
   return headers;
 }
 

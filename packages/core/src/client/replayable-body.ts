@@ -1,19 +1,26 @@
+import { crc32 } from 'node:zlib';
+
+type Body = RequestInit['body'];
+
+/** Up to this size a copy costs next to nothing. */
+const COPIED_BYTES = 1 << 20;
+
 /** Gives a way to send a fetch call's body again after a redirect; a stream has none. */
 export function replayableBody(
   request: Request | undefined,
   { body }: RequestInit,
-): (() => RequestInit['body'] | Promise<ArrayBuffer>) | 'stream' | undefined {
+): (() => Body | Promise<Body>) | 'stream' | undefined {
   if (body != null) {
-    if (Symbol.asyncIterator in Object(body)) return 'stream';
-    const copy = snapshot(body);
-    return () => copy;
+    return Symbol.asyncIterator in Object(body) || 'pipe' in Object(body) ? 'stream' : keep(body);
   }
   if (!request?.body || request.bodyUsed) return undefined;
+  // node-fetch sends a clone, so its Request is still whole afterwards.
+  if (!('getReader' in Object(request.body))) return () => request.clone().arrayBuffer();
   const copy = request.clone();
   try {
     // Only a body that was given as a stream is refused in this mode; nothing else tells.
     const type = request.constructor as typeof Request;
-    const spare = new type(copy, { method: 'POST', mode: 'no-cors' });
+    const spare = new type(copy, { method: 'POST', mode: 'no-cors', cache: 'default' } as object);
     let bytes: Promise<ArrayBuffer> | undefined;
     return () => (bytes ??= spare.arrayBuffer());
   } catch {
@@ -23,13 +30,33 @@ export function replayableBody(
 }
 
 /** The caller may fill the same object anew while the first hop is under way. */
-function snapshot(body: NonNullable<RequestInit['body']>): RequestInit['body'] {
-  if (body instanceof URLSearchParams) return new URLSearchParams(body);
-  if (body instanceof ArrayBuffer) return body.slice(0);
-  if (ArrayBuffer.isView(body))
-    return new Uint8Array(body.buffer, body.byteOffset, body.byteLength).slice();
-  if (!(body instanceof FormData)) return body;
-  const form = new FormData();
-  for (const [name, value] of body) form.append(name, value);
-  return form;
+function keep(body: NonNullable<Body>): () => Body {
+  const kind = (body as { [Symbol.toStringTag]?: string })[Symbol.toStringTag];
+  let copy = body;
+  if (ArrayBuffer.isView(body) || kind === 'ArrayBuffer') {
+    const bytes = ArrayBuffer.isView(body)
+      ? new Uint8Array(body.buffer, body.byteOffset, body.byteLength)
+      : new Uint8Array(body as ArrayBuffer);
+    if (bytes.length > COPIED_BYTES) return unlessChanged(bytes);
+    copy = bytes.slice();
+  } else if (kind === 'URLSearchParams') {
+    copy = new URLSearchParams(body as URLSearchParams);
+  } else if (kind === 'FormData') {
+    const form = (copy = new (body.constructor as typeof FormData)());
+    for (const [name, value] of body as FormData) form.append(name, value);
+  }
+  return () => copy;
+}
+
+function unlessChanged(bytes: Uint8Array): () => Body {
+  const checksum = crc32(bytes);
+  return () => {
+    if (bytes.length > 0 && crc32(bytes) === checksum) return bytes as Body;
+    throw new TypeError('fetch failed', {
+      cause: new Error(
+        'A redirect asks for the body again, but its buffer has changed since the call. ' +
+          'Leave a large buffer alone until the response has come, or pass a copy.',
+      ),
+    });
+  };
 }

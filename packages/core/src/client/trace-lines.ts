@@ -22,18 +22,20 @@ const notListed = ({ listed }: DestinationCheck) =>
 export function callLine(
   url: () => string | URL,
   { fields }: MetadataContext,
-  ownHeader: (name: string) => string | null | undefined,
+  ownHeader: (name: string) => string | false | null | undefined,
   existing: MergeStrategy,
   refusedBy: DestinationCheck | undefined,
 ): string {
   const { layout } = settings();
   const texts = textsToSend(fields, settings());
-  const own = layout.names.map((name) => ownHeader(name) ?? '');
+  const refused = layout.names.filter((name, at) => texts[at] && ownHeader(name) === false);
+  const own = layout.names.map((name) => ownHeader(name) || '');
   const outcome = refusedBy ? notListed(refusedBy) : describeSent(fields, layout, texts);
   const merged = own.some((text) => text)
     ? `; the call itself sets ${describeFields({ layout, texts: own })} (existing: ${existing})`
     : '';
-  return `call to ${describeUrl(url)}: ${outcome}${merged}`;
+  const without = refused.length ? `; the call itself switches off ${refused.join(', ')}` : '';
+  return `call to ${describeUrl(url)}: ${outcome}${merged}${without}`;
 }
 
 export function redirectLine(
