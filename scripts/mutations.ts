@@ -30,6 +30,13 @@ const MUTATIONS = [
     suites: SERVERS,
   },
   {
+    name: 'layers are not guarded',
+    file: 'server/layers.ts',
+    from: 'if (!root) return layer.apply(self, args);',
+    to: 'return layer.apply(self, args);',
+    suites: SERVERS,
+  },
+  {
     name: 'redirects are not checked',
     file: 'client/outbound.ts',
     from: 'if (sending) return headers;',

@@ -24,3 +24,6 @@ export {
   type DebianServer,
 } from './fixtures/debian-server.js';
 export { describeDifferential, type Note, type Program } from './suites/differential/suite.js';
+export { observe } from './suites/differential/observe.js';
+export { SERVER_SET_UPS } from './suites/differential/server-options.js';
+export { SERVER_PROGRAMS, type Serve } from './suites/differential/server-programs.js';
