@@ -106,6 +106,7 @@ it("takes a webhook's tenant from its body, which arrives with its signature int
   expect(await run('webhook')).toEqual([
     '200 signed for t1',
     expect.stringMatching(/^400 .*tenant-id/),
+    expect.stringMatching(/^400 .*Send it as a string/),
   ]);
 });
 
@@ -117,5 +118,8 @@ it("imports each record as its own tenant, never as the importer's, and reports 
     '200 {"saved":2,"failed":["record 2: Error: The order names no tenant."]}',
     saved('o4', 't3'),
     expect.stringMatching(/^400 {"saved":1,"failed":\[\],"stopped":".*\b28\b/),
+    saved('o6', '9007199254740993'),
+    saved('o7', '7'),
+    expect.stringMatching(/^200 {"saved":2,"failed":\["record 3: .*not an exact integer/),
   ]);
 });

@@ -59,7 +59,7 @@ function iterableChunks(iterable: AsyncIterable<unknown>): Chunks {
       const { done, value } = await iterator.next();
       return done ? undefined : toBuffer(value);
     },
-    cancel: () => void iterator.return?.().catch(ignore),
+    cancel: () => void (async () => iterator.return?.())().catch(ignore),
   };
 }
 

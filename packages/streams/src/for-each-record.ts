@@ -1,7 +1,9 @@
 import { ConfigurationError, MetadataContext, type MetadataInput } from '@ctx/core';
 import { checkOptionNames, runInFreshScope } from '@ctx/core/adapter';
+import { AsyncResource } from 'node:async_hooks';
 import { RecordFailedError } from './errors.js';
 import { checkLimit } from './options.js';
+import { openRecords } from './records.js';
 
 /** @example const options: ForEachRecordOptions<Row> = { derive: (row) => ({ 'tenant-id': row.tenant }) }; */
 export interface ForEachRecordOptions<Value> {
@@ -34,18 +36,21 @@ export async function forEachRecord<Value>(
       'Call forEachRecord(records, { derive }, handle), with functions.',
     );
   }
-  const iterator = records[Symbol.asyncIterator]();
+  const source = openRecords(records);
   let failure: { error: unknown } | undefined;
   let running = 0;
   let count = 0;
   let wake: (() => void) | undefined;
   const oneEnds = () => new Promise<void>((resolve) => (wake = resolve));
+  let onStop: (() => void) | undefined;
 
-  function stop(error: unknown): void {
+  // Bound, or the source would clean up in the scope of the record that failed.
+  const stop = AsyncResource.bind((error: unknown) => {
     if (failure) return;
     failure = { error };
-    iterator.return?.().catch(() => {});
-  }
+    source.cancel().catch(() => {});
+    onStop?.();
+  });
 
   /** Starts in the record's empty scope, where `onError` also runs if `derive` fails. */
   async function handleOne(record: Value, index: number): Promise<void> {
@@ -72,19 +77,23 @@ export async function forEachRecord<Value>(
     throw new ConfigurationError('derive must answer at once. Do async work in the handler.');
   });
 
-  try {
+  async function startAll(): Promise<void> {
     while (!failure) {
-      const step = await iterator.next();
+      const step = await source.next();
       if (step.done || failure) break;
       if (step.value instanceof Uint8Array) {
         throw new TypeError('forEachRecord() takes records, not bytes. Pass jsonRecords(source).');
       }
-      void runInFreshScope(null, handleOne, step.value, count++);
-      while (running >= concurrency) await oneEnds();
+      void runInFreshScope(null, handleOne, step.value as Value, count++);
+      while (running >= concurrency && !failure) await oneEnds();
     }
-  } catch (error) {
-    stop(error);
   }
+
+  // A failure does not wait for the next record, which a quiet source may never give.
+  await new Promise<void>((resolve) => {
+    onStop = resolve;
+    startAll().then(resolve, stop);
+  });
   while (running > 0) await oneEnds();
   if (failure) throw failure.error;
   return count;

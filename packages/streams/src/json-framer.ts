@@ -1,5 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import * as faults from './json-faults.js';
+import { quoteLargeIntegers } from './large-integers.js';
 import { ValueScanner } from './value-scanner.js';
 
 /** No record is complete in what has been fed. */
@@ -9,6 +10,7 @@ export interface FramerOptions {
   maxRecordBytes: number;
   maxDepth: number;
   unwrapArray: boolean;
+  largeIntegers: 'round' | 'string';
 }
 
 /** What may come next, between records. */
@@ -200,6 +202,11 @@ export class JsonFramer {
       record = JSON.parse(text);
     } catch (error) {
       throw faults.broken(this.#place(), text, error);
+    }
+    if (this.#options.largeIntegers === 'string') {
+      // Only now: quotes would shift the offset of a mistake, and make a number valid as a key.
+      const exact = quoteLargeIntegers(text);
+      if (exact.length > text.length) record = JSON.parse(exact);
     }
     this.#start = -1;
     this.#heldBytes = 0;

@@ -1,3 +1,4 @@
+import { ConfigurationError } from '@ctx/core';
 import { checkOptionNames } from '@ctx/core/adapter';
 import { openChunks, type ByteSource } from './chunks.js';
 import { JsonFramer, NONE } from './json-framer.js';
@@ -11,6 +12,8 @@ export interface JsonRecordsOptions {
   maxDepth?: number | undefined;
   /** Whether input that starts with `[` is one array of records. Default: true. */
   unwrapArray?: boolean | undefined;
+  /** An integer of 2^53 or more, of either sign: `round` it (default), or give it as a `string`. */
+  largeIntegers?: 'round' | 'string' | undefined;
 }
 
 /**
@@ -23,11 +26,16 @@ export function jsonRecords<Value = unknown>(
   source: ByteSource,
   options: JsonRecordsOptions = {},
 ): AsyncIterableIterator<Value> {
-  checkOptionNames(options, ['maxRecordBytes', 'maxDepth', 'unwrapArray'], 'jsonRecords()');
-  const { maxRecordBytes = 2 ** 20, maxDepth = 1000, unwrapArray = true } = options;
+  const known = ['maxRecordBytes', 'maxDepth', 'unwrapArray', 'largeIntegers'];
+  checkOptionNames(options, known, 'jsonRecords()');
+  const { maxRecordBytes = 2 ** 20, maxDepth = 1000 } = options;
+  const { unwrapArray = true, largeIntegers = 'round' } = options;
   checkLimit(maxRecordBytes, 'maxRecordBytes');
   checkLimit(maxDepth, 'maxDepth');
-  const framer = new JsonFramer({ maxRecordBytes, maxDepth, unwrapArray });
+  if (!['round', 'string'].includes(largeIntegers)) {
+    throw new ConfigurationError("The option largeIntegers must be 'round' or 'string'.");
+  }
+  const framer = new JsonFramer({ maxRecordBytes, maxDepth, unwrapArray, largeIntegers });
   const chunks = openChunks(source);
   let done = false;
   let reading: Promise<unknown> | undefined;

@@ -100,7 +100,14 @@ function nodeOutlet(read: () => void, giveUp: (reason: unknown) => void): Outlet
   stream.on('error', () => {});
   return {
     stream,
-    push: (chunk) => stream.push(chunk),
+    push(chunk) {
+      const before = stream.readableLength;
+      stream.push(chunk);
+      // A decoder keeps part of a character to itself, and with no buffer to fill Node asks no more.
+      if (chunk && stream.readableEncoding && stream.readableLength === before) {
+        process.nextTick(() => stream.read(0));
+      }
+    },
     fail: (error) => stream.destroy((error ?? new Error('The source failed.')) as Error),
   };
 }

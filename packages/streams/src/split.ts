@@ -55,8 +55,9 @@ export function split(source: ByteSource, options: SplitOptions = {}): [ByteSour
   let reading = false;
   let ended = false;
 
-  const chunks = openChunks(source, fail);
-  // Bound, so that one side's listeners never run in the context of the other side's reader.
+  // Both bound, so that a side's listeners never run in the context of the other side's reader,
+  // nor in that of whoever makes the source fail.
+  const chunks = openChunks(source, AsyncResource.bind(fail));
   const onChange = AsyncResource.bind((reason?: unknown) => {
     if (ended) return;
     if (original.open || added.open) return void pump();

@@ -122,3 +122,49 @@ it('stops reading the socket while the handlers are busy', async () => {
   release();
   expect(await text((await once(upload, 'response'))[0])).toBe('2000');
 });
+
+const failLater = async () => {
+  await sleep(1);
+  throw new Error('db down');
+};
+
+it.each(['Node', 'web', 'jsonRecords'])(
+  'reports a failure at once while a %s source is quiet, and cancels it',
+  async (kind) => {
+    const feed = new PassThrough({ objectMode: kind !== 'jsonRecords' });
+    feed.write(kind === 'jsonRecords' ? '{"t":"A"}\n' : { t: 'A' });
+    const records = { Node: (node) => node, web: Readable.toWeb, jsonRecords }[kind](feed);
+    const run = forEachRecord(records, { derive, concurrency: 4 }, failLater);
+    await expect(run).rejects.toMatchObject({ code: 'CTX_RECORD_FAILED', index: 0 });
+    expect(feed.destroyed).toBe(true);
+  },
+);
+
+it('reports a failure at once while a generator waits, and handles nothing that comes later', async () => {
+  let goOn;
+  const closed = vi.fn();
+  async function* feed() {
+    try {
+      yield { t: 'A' };
+      await new Promise((resolve) => (goOn = resolve));
+      yield { t: 'B' };
+    } finally {
+      closed();
+    }
+  }
+  const handle = vi.fn(failLater);
+  const run = forEachRecord(feed(), { derive, concurrency: 2 }, handle);
+  await expect(run).rejects.toThrow(RecordFailedError);
+  goOn();
+  await vi.waitFor(() => expect(closed).toHaveBeenCalled());
+  expect(handle).toHaveBeenCalledTimes(1);
+});
+
+it("cancels the source in the caller's context, not in that of the record that failed", async () => {
+  const cancel = vi.fn(seen);
+  const iterator = { next: async () => ({ value: { t: 'A' } }), return: cancel };
+  const records = { [Symbol.asyncIterator]: () => iterator };
+  const run = MetadataContext.run({ t: 'caller' }, forEachRecord, records, { derive }, failLater);
+  await expect(run).rejects.toThrow(RecordFailedError);
+  expect(cancel).toHaveReturnedWith({ t: ['caller'] });
+});

@@ -197,3 +197,60 @@ describe('against JSON.parse', () => {
       expect(records).toEqual(JSON.parse(String(bytes)).slice(0, records.length));
     }));
 });
+
+describe('large integers', () => {
+  const exact = { largeIntegers: 'string' };
+
+  it.each([
+    ['neighbours', '9007199254740992\n9007199254740993', ['9007199254740992', '9007199254740993']],
+    [
+      'a nested, negative one',
+      '[{"a":[-12345678901234567890]}]',
+      [{ a: ['-12345678901234567890'] }],
+    ],
+    ['the largest safe ones', '9007199254740991 -9007199254740991', [2 ** 53 - 1, 1 - 2 ** 53]],
+    [
+      'fractions and exponents',
+      '0.12345678901234567890 10000000000000000e2',
+      [0.12345678901234568, 1e18],
+    ],
+    [
+      'digits in strings',
+      String.raw`{"\"12345678901234567890":"\\","b":12345678901234567890}`,
+      [{ '"12345678901234567890': '\\', b: '12345678901234567890' }],
+    ],
+  ])('reads %s', async (_, input, records) => {
+    expect(await outcome(input, exact)).toEqual({ records });
+  });
+
+  it('changes nothing else of any record', async () => {
+    const large = fc.bigInt({ min: 2n ** 53n, max: 10n ** 30n });
+    await fc.assert(
+      fc.asyncProperty(fc.json(), large, async (json, id) => {
+        const input = `{"other":${JSON.stringify(json)},"id":${id},"again":"${id}"}\n`;
+        const records = [{ other: json, id: String(id), again: String(id) }];
+        expect(await outcome(input, exact, [[7]])).toEqual({ records });
+      }),
+    );
+  });
+
+  it.each([
+    '{12345678901234567890:1}',
+    '{"a":12345678901234567890,oops}',
+    '012345678901234567890\n',
+  ])('reports the mistake in %j as it does without the option', async (input) => {
+    const plain = await outcome(input);
+    expect(plain.code).toBe('CTX_JSON_SYNTAX');
+    expect(await outcome(input, exact)).toEqual(plain);
+  });
+
+  it('are rounded by default, as by JSON.parse', async () => {
+    expect(await outcome('9007199254740993')).toEqual({ records: [2 ** 53] });
+  });
+
+  it('have no other setting', () => {
+    expect(() => jsonRecords(inChunks('', [1]), { largeIntegers: true })).toThrow(
+      /'round' or 'string'/,
+    );
+  });
+});

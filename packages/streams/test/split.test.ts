@@ -201,3 +201,11 @@ it('names the fix for a wrong option or source', async () => {
   await buffer(used);
   expect(() => split(used)).toThrow(/read already/);
 });
+
+it('fails both sides in the context of the split, whoever makes the source fail', async () => {
+  const source = new Readable({ read() {} });
+  const sides = MetadataContext.run({ t: 'own' }, () => split(source));
+  const contexts = sides.map((side) => new Promise((done) => side.on('error', () => done(seen()))));
+  MetadataContext.run({ t: 'other' }, () => source.destroy(new Error('gone')));
+  expect(await Promise.all(contexts)).toEqual([{ t: ['own'] }, { t: ['own'] }]);
+});

@@ -15,6 +15,7 @@ async function save({ id }: Order): Promise<void> {
 const bodies = [
   '{"id":"o1","tenant":"t1"}\n{"id":"o2"}\n{"id":"o3","tenant":"t2"}\n',
   `[{"id":"o4","tenant":"t3"}, {"id":oops}${', {"id":"o5"}'.repeat(20_000)}]`,
+  '{"id":"o6","tenant":9007199254740993} {"id":"o7","tenant":7} {"id":"o8","tenant":9.1e15}',
 ];
 
 await serve(express().post('/', metadataContext(), importOrders(save)), async (url) => {

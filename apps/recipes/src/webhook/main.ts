@@ -22,6 +22,7 @@ const payments = express().use(metadataContext(), async (req, res) => {
 const bodies = [
   `{ "note": "${'größer '.repeat(20_000)}",\r\n  "account": { "id": "t1" } }`,
   '{ "account": {} }',
+  '{ "account": { "id": 9007199254740993 } }',
 ];
 
 await serve(payments, async (upstream) => {
