@@ -1,8 +1,14 @@
 import { MetadataContext } from '@ctx/core';
-import { httpOutbound, type OutboundCall, type OutboundOptions } from '@ctx/core/adapter';
+import {
+  httpOutbound,
+  settledHeaders,
+  type OutboundCall,
+  type OutboundOptions,
+} from '@ctx/core/adapter';
 import type { EventEmitter } from 'node:events';
 import type { ClientRequest } from 'node:http';
-import { scopeEvents } from './socket-events.js';
+import { prepared } from './channels.js';
+import { scopeFinish, scopeSocket } from './socket-events.js';
 
 export interface ClientClass {
   new (...args: never[]): object;
@@ -12,47 +18,49 @@ export interface ClientClass {
 type FinishRequest = (request: ClientRequest, client: { url: string }) => void;
 
 interface ClientOptions {
-  finishRequest?: FinishRequest | undefined;
+  headers?: object | undefined;
+  finishRequest?: FinishRequest | null | undefined;
 }
 
-type RealClass = new (
-  address: unknown,
-  protocols: unknown,
-  options: ClientOptions | undefined,
-) => EventEmitter;
+type RealClass = new (...args: unknown[]) => EventEmitter;
 
-const PLAIN = Symbol.for('@ctx/ws/plain-client');
+/** On a wrapped class, and on the `finishRequest` that it passes on. */
+const WRAPPED = Symbol.for('@ctx/ws/client');
 
 export function clientWithContext(given: ClientClass, outbound?: OutboundOptions): unknown {
   const beginCall = httpOutbound(outbound);
-  // Wrapping twice must not send under both sets of options.
-  const plain = Object.getOwnPropertyDescriptor(given, PLAIN)?.value as RealClass | undefined;
-  if (plain && !outbound) return given;
-  const Base = plain ?? (given as unknown as RealClass);
+  if (WRAPPED in given && !outbound) return given;
 
-  class WebSocket extends Base {
-    constructor(address: unknown, second?: unknown, third?: ClientOptions) {
-      // A server makes its end of a connection this way.
-      if (address === null) {
-        super(address, second, third);
+  class WebSocket extends (given as unknown as RealClass) {
+    constructor(...args: unknown[]) {
+      const [address, second] = args;
+      const at = typeof second === 'object' && second !== null && !Array.isArray(second) ? 1 : 2;
+      const own = args[at] as ClientOptions | null | undefined;
+      // A server makes its end with no address. Of two wrappers, the outer one alone decides.
+      if (address === null || WRAPPED in Object(own?.finishRequest)) {
+        super(...args);
         return;
       }
       const context = MetadataContext.current();
-      const isOptions = typeof second === 'object' && second !== null && !Array.isArray(second);
-      const own: ClientOptions | undefined = isOptions ? second : third;
       const finishRequest = sending(context, beginCall, own?.finishRequest);
-      super(address, isOptions ? undefined : second, { ...own, finishRequest });
-      scopeEvents(this, () => context);
+      const settled = settledHeaders();
+      args[at] = {
+        ...own,
+        ...(settled && { headers: { ...own?.headers, ...settled } }),
+        finishRequest: Object.assign(finishRequest, { [WRAPPED]: true }),
+      };
+      super(...args);
+      scopeSocket(this, () => context);
     }
   }
-  return Object.defineProperty(WebSocket, PLAIN, { value: Base });
+  return Object.defineProperty(WebSocket, WRAPPED, { value: true });
 }
 
 /** ws builds each hop's request from the caller's options, so none inherits our headers. */
 function sending(
   context: MetadataContext,
   beginCall: ReturnType<typeof httpOutbound>,
-  finish: FinishRequest = (request) => request.end(),
+  finish: ClientOptions['finishRequest'],
 ): FinishRequest {
   let first: { call: OutboundCall | undefined } | undefined;
 
@@ -63,7 +71,7 @@ function sending(
     return first.call?.headers;
   }
 
-  return (request, client) => {
+  return function finishWithContext(this: unknown, request, client) {
     try {
       for (const [name, value] of Object.entries(headersFor(request, client.url) ?? {})) {
         if (value !== undefined) request.setHeader(name, value);
@@ -73,6 +81,9 @@ function sending(
       request.destroy(error as Error);
       return;
     }
-    finish(request, client);
+    prepared.publish({ request });
+    request.once('upgrade', (_response, connection) => scopeFinish(connection, () => context));
+    if (finish) finish.call(this, request, client);
+    else request.end();
   };
 }

@@ -19,11 +19,14 @@ export function refuse(socket: Duplex, error: Error): void {
   socket.on('error', destroy).end(`${head.join('\r\n')}\r\n\r\n${body}`, destroy);
 }
 
-/** ws writes its response as UTF-8, which would encode header bytes above 0x7F a second time. */
-export function writeHeadAsBytes(socket: Duplex): void {
+/** ws writes its response as UTF-8, which would encode the bytes of `lines` a second time. */
+export function writeAsBytes(socket: Duplex, lines: readonly string[]): void {
   const { write } = socket;
-  socket.write = (head: string) => {
+  const encode = (line: string) =>
+    Buffer.from(line, lines.includes(line.slice(0, -2)) ? 'latin1' : 'utf8');
+  socket.write = (head: string | Buffer) => {
     socket.write = write;
-    return socket.write(head, 'latin1');
+    if (typeof head !== 'string') return socket.write(head);
+    return socket.write(Buffer.concat(head.split(/(?<=\r\n)/).map(encode)));
   };
 }

@@ -1,7 +1,8 @@
 import { MetadataContext } from '@ctx/core';
 import {
   httpInbound,
-  runInRequestScope,
+  runAsLayer,
+  runInFreshScope,
   type HttpInbound,
   type InboundOptions,
 } from '@ctx/core/adapter';
@@ -9,22 +10,19 @@ import { AsyncResource } from 'node:async_hooks';
 import type { EventEmitter } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { refuse, writeHeadAsBytes } from './handshake-response.js';
-import { scopeEvents } from './socket-events.js';
+import { around } from './around.js';
+import { received } from './channels.js';
+import { refuse, writeAsBytes } from './handshake-response.js';
+import { callBackInCallersScope, scopeFinish, scopeSocket } from './socket-events.js';
 
 // By shape, so that users of this package need neither ws nor its types to resolve to our copy.
 export interface Server {
   handleUpgrade(request: never, socket: never, head: never, callback: never): void;
 }
 
-interface RealServer extends EventEmitter {
-  handleUpgrade(
-    request: IncomingMessage,
-    socket: Duplex,
-    head: Buffer,
-    callback: (client: EventEmitter, request: IncomingMessage) => void,
-  ): void;
-}
+type RealServer = EventEmitter & { options?: object };
+type Upgraded = (client: EventEmitter, ...rest: unknown[]) => unknown;
+type Upgrade = [request: IncomingMessage, socket: Duplex, head: Buffer, callback: Upgraded];
 
 const SETUP = Symbol.for('@ctx/ws');
 
@@ -38,42 +36,48 @@ export function instrumentServer(
 ): Server {
   const inbound = httpInbound(options);
   const known = (server as { [SETUP]?: Setup })[SETUP];
-  if (!known) instrument(server as RealServer, { inbound });
+  if (!known) instrument(server as Server & RealServer, { inbound });
   else if (options) known.inbound = inbound;
   return server;
 }
 
+// verifyClient may answer from someone else's callback, so each step after it is a layer.
 function instrument(server: RealServer, setup: Setup): void {
-  const handleUpgrade = server.handleUpgrade.bind(server);
-
-  server.handleUpgrade = (request, socket, head, callback) => {
-    setup.inbound.handle(request, request, undefined, (error) => {
-      if (error) {
-        // As for ws's own refusals, a listener takes over the answer.
-        if (!server.emit('wsClientError', error, socket, request)) refuse(socket, error);
-        return;
-      }
-      handleUpgrade(request, socket, head, (client) => {
-        // verifyClient may have answered from someone else's callback.
-        runInRequestScope(request, () => {
-          scopeEvents(client, contextOfThisScope());
-          callback(client, request);
-        });
+  around(server, 'handleUpgrade', (handleUpgrade, args) => {
+    const [request, socket, head, callback, ...rest] = args as [...Upgrade, ...unknown[]];
+    const upgraded: Upgraded = (client, ...more) =>
+      runAsLayer(request, () => {
+        const context = contextOfThisScope();
+        scopeSocket(client, context);
+        scopeFinish(socket, context);
+        return callback(client, ...more);
       });
+    received.publish({ request });
+    return setup.inbound.handle(request, request, undefined, (error) => {
+      if (!error) return handleUpgrade([request, socket, head, upgraded, ...rest]);
+      // As for ws's own refusals, a listener takes over the answer.
+      if (!server.emit('wsClientError', error, socket, request)) refuse(socket, error);
+      return undefined;
     });
-  };
+  });
 
-  // ws emits this just before it writes the 101 response.
-  const emit = server.emit.bind(server);
-  server.emit = (event, ...args) => {
-    if (event !== 'headers') return emit(event, ...args);
-    const [lines, request] = args as [string[], IncomingMessage];
-    return runInRequestScope(request, () => {
-      const hadListeners = emit(event, ...args);
+  around(server.options ?? {}, 'handleProtocols', (choose, args) =>
+    runAsLayer(args[1] as IncomingMessage, choose, args),
+  );
+
+  around(server, 'emit', (emit, args) => {
+    const [event, lines, request] = args as [unknown, string[], IncomingMessage];
+    // It follows the close of the last socket, which is some tenant's.
+    if (event === 'close') return runInFreshScope(null, emit, args);
+    if (event !== 'headers') return emit(args);
+    // ws emits this just before it writes the 101 response.
+    return runAsLayer(request, () => {
+      const hadListeners = emit(args);
       addEcho(lines, request, setup.inbound.echoHeaders());
       return hadListeners;
     });
-  };
+  });
+  callBackInCallersScope(server, 'close');
   Object.defineProperty(server, SETUP, { value: setup });
 }
 
@@ -86,7 +90,9 @@ function contextOfThisScope(): () => MetadataContext {
 function addEcho(lines: string[], request: IncomingMessage, echo: Record<string, string>): void {
   const isSet = (name: string) =>
     lines.some((line) => line.toLowerCase().startsWith(`${name.toLowerCase()}:`));
-  const added = Object.entries(echo).filter(([name]) => !isSet(name));
-  lines.push(...added.map(([name, value]) => `${name}: ${value}`));
-  if (added.some(([, value]) => /[^ -~]/.test(value))) writeHeadAsBytes(request.socket);
+  const added = Object.entries(echo).flatMap(([name, value]) =>
+    isSet(name) ? [] : `${name}: ${value}`,
+  );
+  lines.push(...added);
+  if (added.some((line) => /[^ -~]/.test(line))) writeAsBytes(request.socket, added);
 }

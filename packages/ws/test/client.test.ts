@@ -1,8 +1,9 @@
 import { MetadataContext } from '@ctx/core';
+import { lowerLayer } from '@ctx/core/adapter';
 import { seen, startRecorder, useFields } from '@ctx/testkit';
 import { withMetadataContext } from '@ctx/ws';
 import { once } from 'node:events';
-import { describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { WebSocket } from 'ws';
 import { A, B, SEEN_A, startServer } from './sockets.js';
 
@@ -32,6 +33,7 @@ describe('a ws client', () => {
     ['protocols and options', [['chat'], { headers }], { protocol: 'chat', own: '1' }],
     ['options alone', [{ headers }], { protocol: '', own: '1' }],
     ['a finishRequest of its own', [{ finishRequest }], { protocol: '', own: '1' }],
+    ['finishRequest: null', [{ finishRequest: null }], { protocol: '' }],
   ])('carries the context with %s', async (_, args, expected) => {
     const Client = withMetadataContext(WebSocket);
     expect(await arrival(Client, ...args)).toEqual({ seen: SEEN_A, ...expected });
@@ -46,6 +48,34 @@ describe('a ws client', () => {
     const Client = withMetadataContext(WebSocket);
     expect(withMetadataContext(Client)).toBe(Client);
     expect((await arrival(withMetadataContext(Client, { destinations: [] }))).seen).toEqual({});
+  });
+
+  it('follows the later options when a subclass of a wrapped class is wrapped', async () => {
+    class Own extends withMetadataContext(WebSocket) {}
+    expect((await arrival(withMetadataContext(Own, { destinations: [] }))).seen).toEqual({});
+  });
+
+  it('tells a layer beneath that each hop is settled, and sends no mark', async () => {
+    const layer = lowerLayer();
+    onTestFinished(() => layer.close());
+    const { server, url } = await startServer();
+    const moved = await startServer(
+      {},
+      {
+        verifyClient: (_info, answer) => answer(false, 302, 'Moved', { location: url }),
+      },
+    );
+    const settled = [];
+    const finishRequest = (request) => {
+      settled.push(layer.isSettled(url, request));
+      request.end();
+    };
+    const Client = withMetadataContext(WebSocket, { destinations: [] });
+    const client = new Client(moved.url, { followRedirects: true, finishRequest, headers });
+    const [[, request]] = await Promise.all([once(server, 'connection'), once(client, 'open')]);
+    expect(settled).toEqual([true, true]);
+    expect(request.headers['x-own']).toBe('1');
+    expect(request.rawHeaders.join()).not.toMatch(/settled/);
   });
 
   it('starts each event afresh from the context of its handshake', async () => {

@@ -1,9 +1,10 @@
 import { MetadataContext } from '@ctx/core';
-import { seen, useFields } from '@ctx/testkit';
+import { seen, sharedQueue, useFields } from '@ctx/testkit';
 import { withMetadataContext } from '@ctx/ws';
 import { once } from 'node:events';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, vi } from 'vitest';
+import { WebSocket } from 'ws';
 import { A, B, SEEN_A, startServer } from './sockets.js';
 
 const merge = (processes) => MetadataContext.mergeContext({ processes }, 'EXTEND');
@@ -76,6 +77,33 @@ describe('a ws server', () => {
     const { server, connect } = await startServer({ echo: ['tenant-id'] });
     server.on('headers', (lines) => lines.push(`Tenant-Id: own-${seen()['tenant-id']}`));
     expect((await connect(A)).response.headers['tenant-id']).toBe('own-A');
+  });
+
+  it("writes the application's headers as ws does, beside an echo that is not ASCII", async () => {
+    const { server, connect } = await startServer({ echo: ['tenant-id'] });
+    server.on('headers', (lines) => lines.push('x-name: 日本'));
+    const { headers } = (await connect({ 'tenant-id': 'é' })).response;
+    expect(Buffer.from(headers['x-name'], 'latin1').toString()).toBe('日本');
+    expect(headers['tenant-id']).toBe('é');
+  });
+
+  it.each([
+    ["the handshake's context", (answer) => answer(), 'A'],
+    ['a scope opened around the answer', (answer) => MetadataContext.run(B, answer), 'B'],
+  ])('goes on in %s when verifyClient answers from a pool', async (_, finish, tenant) => {
+    const pool = sharedQueue();
+    const contexts = [];
+    const note = () => void contexts.push(seen());
+    const verifyClient = (_info, verified) => pool(() => finish(() => verified(true)));
+    const handleProtocols = () => (note(), 'chat');
+    const { server, url } = await startServer({}, { verifyClient, handleProtocols });
+    server.on('headers', note).on('connection', (socket) => (note(), socket.on('ping', note)));
+    const client = new WebSocket(url, 'chat', { headers: A });
+    await once(
+      client.on('open', () => client.ping()),
+      'pong',
+    );
+    expect(contexts).toEqual(Array(4).fill({ 'tenant-id': [tenant] }));
   });
 
   it('leaves a refusal to a wsClientError listener, in an empty scope', async () => {
