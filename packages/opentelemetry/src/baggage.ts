@@ -1,4 +1,5 @@
 import { MetadataContext } from '@ctx/core';
+import { extract } from '@ctx/core/adapter';
 import {
   defaultTextMapGetter,
   defaultTextMapSetter,
@@ -9,6 +10,7 @@ import {
 } from '@opentelemetry/api';
 import { W3CBaggagePropagator } from '@opentelemetry/core';
 import { unescape } from 'node:querystring';
+import { headerText, keysFor, type Carrier } from './carrier.js';
 
 export const BAGGAGE = 'baggage';
 
@@ -23,12 +25,21 @@ export function fieldOf(key: string, fields: ReadonlySet<string>): string | unde
   return [...fields].find((field) => field.toLowerCase() === lower);
 }
 
-/** `header` with the entries of `sent` in place of any for a field. Others stay byte for byte. */
-export function withFieldEntries(header: string, sent: MetadataContext): string {
+/** The baggage that says what the field headers say; undefined if that of `headers` does already. */
+export function baggageFor(headers: Carrier): string | undefined {
+  const own = headerText(headers, BAGGAGE);
+  const baggage = withFieldEntries(own, headers);
+  return baggage === own.trim() ? undefined : baggage;
+}
+
+/** `header` with an entry for each field of `headers`, and no other. The rest stays byte for byte. */
+export function withFieldEntries(header: string, headers: Carrier): string {
   const fields = MetadataContext.metadataFields();
   const isOurs = (member: string) => fieldOf(unescape(member.split('=', 1).join()), fields);
   const others = header.split(',').filter((member) => !isOurs(member));
   let result = others.join().trim();
+  if (![...fields].some((field) => keysFor(headers, field).length > 0)) return result;
+  const sent = extract(headers as Record<string, string>);
   const limit = result.length + MAX_ADDED_BYTES;
 
   for (const field of fields) {

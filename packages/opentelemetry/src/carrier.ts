@@ -8,8 +8,13 @@ export function isPlain(carrier: unknown): carrier is Carrier {
 
 const hasGetter = (carrier: { get?: unknown }) => typeof carrier.get === 'function';
 
+const isText = (value: unknown) => typeof value !== 'object' || ArrayBuffer.isView(value);
+
+/** Not those whose value is a structure, such as an SQS attribute: its getter alone can read that. */
 export function keysFor(carrier: Carrier, name: string): string[] {
-  return Object.keys(carrier).filter((key) => key.toLowerCase() === name.toLowerCase());
+  return Object.keys(carrier).filter(
+    (key) => key.toLowerCase() === name.toLowerCase() && [carrier[key] ?? []].flat().every(isText),
+  );
 }
 
 /** Every header called `name`, comma-joined. */

@@ -1,5 +1,4 @@
 import { MetadataContext } from '@ctx/core';
-import { extract } from '@ctx/core/adapter';
 import {
   propagation,
   type Context,
@@ -7,8 +6,9 @@ import {
   type TextMapPropagator,
   type TextMapSetter,
 } from '@opentelemetry/api';
-import { BAGGAGE, codec, fieldOf, withFieldEntries } from './baggage.js';
-import { fillHeader, headerText, isPlain, keysFor } from './carrier.js';
+import { BAGGAGE, baggageFor, codec, fieldOf, withFieldEntries } from './baggage.js';
+import { fillHeader, isPlain, keysFor, type Carrier } from './carrier.js';
+import { watchHandshakes } from './handshakes.js';
 import { watchUndici } from './undici.js';
 
 /**
@@ -25,23 +25,30 @@ export class MetadataContextPropagator implements TextMapPropagator {
     // A wrong METADATA_FIELDS fails here, not inside an instrumentation.
     MetadataContext.metadataFields();
     watchUndici();
+    watchHandshakes();
   }
 
   /** Writes the active baggage, and an entry for each field that `carrier` has a header for. */
   inject(context: Context, carrier: unknown, setter: TextMapSetter): void {
     const headers = isPlain(carrier) ? carrier : {};
-    let others = headerText(headers, BAGGAGE);
-    codec.inject(withoutFields(context), null, { set: (_, __, active) => (others = active) });
-    const baggage = withFieldEntries(others, extract(headers as Record<string, string>));
-    for (const key of keysFor(headers, BAGGAGE)) delete headers[key];
+    let active: string | undefined;
+    codec.inject(withoutFields(context), null, { set: (_, __, text) => (active = text) });
+    const baggage = active === undefined ? baggageFor(headers) : withFieldEntries(active, headers);
+    if (baggage === undefined) return;
     if (baggage !== '') setter.set(carrier, BAGGAGE, baggage);
+    // A setter can remove nothing. One that wrote elsewhere shows that these keys are no headers.
+    if (baggage !== '' && String(headers[BAGGAGE]) !== baggage) return;
+    for (const key of keysFor(headers, BAGGAGE)) {
+      const isReplaced = active === undefined || baggageFor({ baggage: headers[key] }) !== undefined;
+      if (isReplaced && (baggage === '' || key !== BAGGAGE)) Reflect.deleteProperty(headers, key);
+    }
   }
 
   /** Gives `carrier` a header for each field that only baggage names, and returns the other entries. */
   extract(context: Context, carrier: unknown, getter: TextMapGetter): Context {
     const extracted = codec.extract(context, carrier, getter);
     // With no baggage header, the entries of `context` are not this caller's.
-    if (extracted !== context && isPlain(carrier)) {
+    if (extracted !== context && isPlain(carrier) && readsAsItIs(carrier, getter)) {
       // Of two spellings of a key the last counts, as it does for a repeated key.
       for (const { field, value } of fieldEntries(extracted).reverse()) {
         fillHeader(carrier, field, value);
@@ -53,6 +60,12 @@ export class MetadataContextPropagator implements TextMapPropagator {
   fields(): string[] {
     return [BAGGAGE];
   }
+}
+
+/** Extraction has no setter, so a header is added only where the getter would find it as written. */
+function readsAsItIs(carrier: Carrier, getter: TextMapGetter): boolean {
+  const read = String(getter.get(carrier, BAGGAGE));
+  return keysFor(carrier, BAGGAGE).some((key) => String(carrier[key]) === read);
 }
 
 function fieldEntries(context: Context): { key: string; field: string; value: string }[] {

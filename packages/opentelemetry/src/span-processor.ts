@@ -7,9 +7,14 @@ import {
   type Arrival,
   type ScopeReader,
 } from './arrivals.js';
+import { mayBeQueuedCall } from './queued-calls.js';
 
 // By shape, as the SDK's types have moved from one package to another.
-type SdkSpan = Span & { readonly kind: SpanKind; readonly attributes: Attributes };
+type SdkSpan = Span & {
+  readonly kind: SpanKind;
+  readonly attributes: Attributes;
+  readonly instrumentationScope?: { readonly name: string };
+};
 
 interface OpenSpan {
   readonly atStart: MetadataContext | undefined;
@@ -48,7 +53,12 @@ export class MetadataContextSpanProcessor {
     const isEarly = request !== undefined && activeContext() === request.inherited();
     const read = isEarly ? () => request.context() : followActiveScope();
     const atStart = isEarly ? undefined : activeContext();
-    setFields(span, atStart, undefined);
+    if (
+      atStart?.isEffectivelyEmpty() === false &&
+      !mayBeQueuedCall(span.instrumentationScope?.name)
+    ) {
+      setFields(span, atStart, undefined);
+    }
     // An outgoing call has the context of the moment when it was made.
     if (span.kind === SpanKind.CLIENT || span.kind === SpanKind.PRODUCER) return;
     this.#open.set(span, { atStart, read, arrival });

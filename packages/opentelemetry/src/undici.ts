@@ -1,8 +1,5 @@
-import { extract } from '@ctx/core/adapter';
-import { diag } from '@opentelemetry/api';
-import { channel, type Channel } from 'node:diagnostics_channel';
-import { BAGGAGE, withFieldEntries } from './baggage.js';
-import { headerText } from './carrier.js';
+import { BAGGAGE, baggageFor } from './baggage.js';
+import { watchRequests } from './channels.js';
 
 interface UndiciRequest {
   /** Names and values in turn. */
@@ -10,40 +7,32 @@ interface UndiciRequest {
   addHeader(name: string, value: string): unknown;
 }
 
-let watched: Channel | undefined;
-
 /**
  * The instrumentation of `fetch` hands a propagator an empty carrier, which does not show the field
  * headers of the request. So this reads them where that instrumentation does.
  */
 export function watchUndici(): void {
-  if (watched) return;
-  watched = channel('undici:request:create');
-  watched.subscribe((message) => {
-    const { request } = message as { request: UndiciRequest };
+  watchRequests('undici:request:create', (request: UndiciRequest) => {
     // Before version 6, undici holds its headers as one string.
     if (!Array.isArray(request.headers)) return;
-    updateBaggage(request);
+    if (!updateBaggage(request)) return;
     // The instrumentation may have subscribed after us, and would add a second baggage header.
     const { addHeader } = request;
     request.addHeader = (name, value) => {
       addHeader.call(request, name, value);
-      if (name === BAGGAGE) updateBaggage(request);
+      if (name === BAGGAGE) updateBaggage(request, true);
       return request;
     };
   });
 }
 
-function updateBaggage({ headers }: UndiciRequest): void {
+function updateBaggage({ headers }: UndiciRequest, join = false): boolean {
   const nameAt = (at: number) => String(headers[at - (at % 2)]).toLowerCase();
   const byName: Record<string, string[]> = Object.create(null);
   headers.forEach((value, at) => at % 2 && (byName[nameAt(at)] ??= []).push(String(value)));
-  try {
-    const baggage = withFieldEntries(headerText(byName, BAGGAGE), extract(byName));
-    const kept = headers.filter((_, at) => nameAt(at) !== BAGGAGE);
-    headers.splice(0, headers.length, ...kept, ...(baggage === '' ? [] : [BAGGAGE, baggage]));
-  } catch (error) {
-    // An error in a channel's subscriber would end the process.
-    diag.error('The metadata fields could not be added to baggage.', error);
-  }
+  const baggage = baggageFor(byName) ?? (join ? byName[BAGGAGE]?.join() : undefined);
+  if (baggage === undefined) return false;
+  const kept = headers.filter((_, at) => nameAt(at) !== BAGGAGE);
+  headers.splice(0, headers.length, ...kept, ...(baggage === '' ? [] : [BAGGAGE, baggage]));
+  return true;
 }

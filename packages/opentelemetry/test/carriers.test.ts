@@ -53,6 +53,17 @@ describe('a carrier of your own', () => {
     expect([...outgoing]).toEqual([['baggage', 'user=u1']]);
   });
 
+  it('loses a stale entry under any spelling, through a setter of its own too', () => {
+    const carrier = { Baggage: 'tenant-id=stale,user=u1', 'tenant-id': Buffer.from('A') };
+    propagator.inject(ROOT_CONTEXT, carrier, {
+      set: (to, key, text) => (to[key] = Buffer.from(text)),
+    });
+    expect(carrier).toEqual({
+      baggage: Buffer.from('user=u1,tenant-id=A'),
+      'tenant-id': Buffer.from('A'),
+    });
+  });
+
   it("forwards no entry for a field when OpenTelemetry's own propagator runs first", () => {
     const both = new CompositePropagator({ propagators: [new W3CBaggagePropagator(), propagator] });
     const context = both.extract(ROOT_CONTEXT, { baggage: 'tenant-id=forged,user=u1' }, getter);

@@ -5,6 +5,7 @@ import { Agent } from 'node:http';
 import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
+import * as undici from 'undici';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { CLIENTS } from './clients.js';
 import { startService, useTelemetry } from './telemetry.js';
@@ -92,6 +93,53 @@ describe('a span', () => {
       }),
     );
     expect([await fieldsOf('message'), await fieldsOf('work')]).toEqual([{}, A]);
+  });
+});
+
+describe('the span of a call through undici', () => {
+  const tenants = [...'ABCDEF'];
+  const calls = {
+    "Node's fetch": async (url, dispatcher) => (await fetch(url, { dispatcher })).text(),
+    "undici's fetch": async (url, dispatcher) => (await undici.fetch(url, { dispatcher })).text(),
+    'request()': async (url, dispatcher) => (await undici.request(url, { dispatcher })).body.text(),
+  };
+
+  /** For each client span, the tenant who made the call and the one on the span. */
+  async function callAsEach(call, dispatcher, handle = () => {}) {
+    onTestFinished(() => dispatcher.close());
+    const { url } = await startService(handle);
+    const as = (tenant) =>
+      MetadataContext.run({ 'tenant-id': tenant }, call, `${url}/${tenant}`, dispatcher);
+    await Promise.all(tenants.map(as));
+    const made = spans.filter(({ kind }) => kind === SpanKind.CLIENT);
+    return made.map(({ attributes }) => [attributes['url.path'].slice(1), attributes['tenant-id']]);
+  }
+  const wrong = ([own, found]) => found !== undefined && found !== own;
+
+  describe.each(Object.entries(calls))('%s', (_, call) => {
+    it("has its caller's context, though it sends none", async () => {
+      const made = await callAsEach(call, new undici.Agent());
+      expect(made.sort()).toEqual(tenants.map((tenant) => [tenant, tenant]));
+    });
+
+    it('has nothing of the call that frees a pooled connection', async () => {
+      const made = await callAsEach(call, new undici.Agent({ connections: 2 }));
+      expect(made).toHaveLength(6);
+      expect(made[0][1]).toBe(made[0][0]);
+      expect(made.filter(wrong)).toEqual([]);
+    });
+
+    it("has nothing of the connection's opener when it is retried", async () => {
+      const tried = new Set();
+      const failOnce = (req, res) =>
+        void (tried.has(req.url) || (tried.add(req.url), (res.statusCode = 503)));
+      const retrying = new undici.RetryAgent(new undici.Agent({ connections: 1 }), {
+        minTimeout: 1,
+      });
+      const made = await callAsEach(call, retrying, failOnce);
+      expect(made).toHaveLength(12);
+      expect(made.filter(wrong)).toEqual([]);
+    });
   });
 });
 

@@ -1,0 +1,19 @@
+import { propagation, ROOT_CONTEXT } from '@opentelemetry/api';
+import type { ClientRequest, IncomingMessage } from 'node:http';
+import { BAGGAGE, baggageFor } from './baggage.js';
+import { watchRequests } from './channels.js';
+
+/**
+ * The http instrumentation passes over an incoming WebSocket handshake, and sees an outgoing one
+ * before it has its field headers. So `@ctx/ws` announces both.
+ */
+export function watchHandshakes(): void {
+  watchRequests('ctx:ws:handshake:received', (request: IncomingMessage) => {
+    propagation.extract(ROOT_CONTEXT, request.headers);
+  });
+  watchRequests('ctx:ws:handshake:prepared', (request: ClientRequest) => {
+    const baggage = baggageFor(request.getHeaders());
+    if (baggage) request.setHeader(BAGGAGE, baggage);
+    else if (baggage === '') request.removeHeader(BAGGAGE);
+  });
+}
