@@ -1,6 +1,7 @@
 import { bindCallbacks, configure, MetadataContext } from '@ctx/core';
 import { httpInbound, inject } from '@ctx/core/adapter';
 import { listen, send, useFields, withConfiguration } from '@ctx/testkit';
+import { AsyncResource } from 'node:async_hooks';
 import { once } from 'node:events';
 import { createServer } from 'node:http';
 import { setImmediate as turn } from 'node:timers/promises';
@@ -35,7 +36,7 @@ it("names, once, the line that answers in another request's scope, and the cure"
       code: 'CTX_SUSPECT_CONTEXT',
       field: '',
       message: expect.stringMatching(
-        /check-leaks\.test\.ts:\d+:\d+ may run .* wrote a response.*bindCallbacks.*transferMetadataContext/,
+        /at \S+check-leaks\.test\.ts:\d+:\d+ .*may run .* wrote a response.*bindCallbacks.*transferMetadataContext/,
       ),
     },
   ]);
@@ -53,6 +54,28 @@ it.each([
   expect(problems.map(({ message }) => message)).toEqual([
     expect.stringMatching(/check-leaks\.test\.ts:\d+.* a request that has ended/),
   ]);
+});
+
+it('tells apart the places that read through one function, and names each', async () => {
+  await serve(async (res, later) => {
+    await new Promise((resolve) => later(() => resolve(read())));
+    await new Promise((resolve) => later(() => resolve(read())));
+    res.end();
+  });
+  const lines = problems.map(({ message }) =>
+    /:(\d+):\d+ \(called from \S+test\.ts:(\d+):/.exec(message).slice(1).map(Number),
+  );
+  const [[reader, caller]] = lines;
+  expect(lines).toEqual([
+    [reader, caller],
+    [reader, caller + 1],
+  ]);
+});
+
+it('does not suspect a library that ends a response from a shared connection', async () => {
+  let onConnection;
+  await serve((res) => (onConnection ??= AsyncResource.bind(setImmediate))(res.end.bind(res)));
+  expect(problems).toEqual([]);
 });
 
 it.each([

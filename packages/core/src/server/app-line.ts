@@ -1,8 +1,10 @@
 const PLACE = /^\s+at (?:.*? \(|async )?(.+:\d+:\d+)\)?$/gm;
 const BUILT = /^(.*[\\/])core[\\/](?:src|dist)[\\/]/;
+// The innermost is often the one function through which an app reads its tenant, or logs.
+const MOST_LINES = 3;
 
-/** The innermost line on the stack that is the app's own; failing that, a library's. */
-export function appLine(): string {
+/** The innermost lines on the stack that are the app's own; failing those, one of a library. */
+export function appLine(): { place: string; isOwn: boolean } {
   const { stackTraceLimit } = Error;
   Error.stackTraceLimit = 100;
   const stack = String(new Error().stack);
@@ -19,7 +21,8 @@ export function appLine(): string {
   const foreign = places
     .slice(home ? 0 : 3)
     .filter((place) => !place.startsWith('node:') && !isOurs(place));
-  return (
-    foreign.find((place) => !place.includes('node_modules')) ?? foreign[0] ?? 'an unknown line'
-  );
+  const [own, ...callers] = new Set(foreign.filter((place) => !place.includes('node_modules')));
+  if (!own) return { place: foreign[0] ?? 'an unknown line', isOwn: false };
+  const from = callers.slice(0, MOST_LINES - 1).join(', from ');
+  return { place: from ? `${own} (called from ${from})` : own, isOwn: true };
 }

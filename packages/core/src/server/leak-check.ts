@@ -15,9 +15,10 @@ const CURE =
   'where it is made; if one worker serves all jobs, put the context into the job. If it is ' +
   'intended, mark it with MetadataContext.transferMetadataContext(fn) or MetadataContext.run().';
 
-function suspect(what: string): void {
+function suspect(what: string, onlyInTheApp = false): void {
   if (isOnPurpose()) return;
-  const place = appLine();
+  const { place, isOwn } = appLine();
+  if (onlyInTheApp && !isOwn) return;
   const message = `The code at ${place} may run in another request's context: ${what}. ${CURE}`;
   // A logger may read the context too.
   onPurpose(() => reportOnce(place, { code: 'CTX_SUSPECT_CONTEXT', field: '', message }));
@@ -42,7 +43,8 @@ export function watchForLeaks(root: Scope, response: Response): void {
     response[name] = function watched(...args) {
       const owner = currentScope()?.owner;
       if (owner && owner !== root && owner.root === owner) {
-        suspect('it wrote a response in the scope of another request');
+        // A session store ends responses from its connection, with no code of the app to mislead.
+        suspect('it wrote a response in the scope of another request', true);
       }
       happened(name);
       return method.apply(this, args);
