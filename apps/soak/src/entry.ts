@@ -3,6 +3,7 @@ import type { Fault } from './payload.js';
 
 export const CHECKPOINTS = [
   'Express handler',
+  'Express, in the limiter',
   'Express, after axios',
   'Express error handler',
   'Express, after an abort',
@@ -16,7 +17,12 @@ export const CHECKPOINTS = [
 
 export type Checkpoint = (typeof CHECKPOINTS)[number];
 
-export type Event = Fault | 'client retry' | 'axios retry' | 'consumer restart';
+/** Where a context would be another request's if nothing kept it. */
+export const HAZARDS = ['session callback in another context', 'wait in the limiter'] as const;
+
+type Hazard = (typeof HAZARDS)[number];
+
+export type Event = Fault | 'client retry' | 'axios retry' | 'consumer restart' | Hazard;
 
 /** What a service tells the driver, which does all the counting: a service may be killed. */
 export type Entry =

@@ -1,5 +1,7 @@
 export const FIELDS = ['tenant-id', 'request-id', 'processes'];
 
+export const SESSION_SECRET = 'soak';
+
 export const FAULTS = [
   'client abort',
   'Express handler error',

@@ -1,12 +1,18 @@
 import type { Outcome } from './driver/load.js';
-import type { Event } from './entry.js';
+import { HAZARDS, type Event } from './entry.js';
 import { FAULTS } from './payload.js';
 import type { Ratio } from './scaling.js';
 
 export const MB = 1e6;
 const MOST_GROWTH = 10 * MB;
 
-export const EVENTS: Event[] = [...FAULTS, 'client retry', 'axios retry', 'consumer restart'];
+export const EVENTS: Event[] = [
+  ...FAULTS,
+  'client retry',
+  'axios retry',
+  'consumer restart',
+  ...HAZARDS,
+];
 
 /** The requirements that a run did not meet. A run that proved nothing does not pass either. */
 export function failures({ requests, ledger, heaps }: Outcome, ratios: readonly Ratio[]): string[] {

@@ -1,10 +1,15 @@
+import { createHmac } from 'node:crypto';
 import { once } from 'node:events';
 import { Agent, request, type IncomingMessage } from 'node:http';
-import type { Payload } from '../payload.js';
+import { SESSION_SECRET, type Payload } from '../payload.js';
 import type { Ledger } from './ledger.js';
 import { CONCURRENCY } from './plan.js';
 
 const agent = new Agent({ keepAlive: true, maxSockets: CONCURRENCY });
+
+// express-session asks its store only for a cookie with a valid signature.
+const signature = createHmac('sha256', SESSION_SECRET).update('id').digest('base64');
+const cookie = `connect.sid=${encodeURIComponent(`s:id.${signature.replace(/=+$/, '')}`)}`;
 
 /** A busy Node server accepts one connection per turn of its loop, so they open before the load. */
 export async function openConnections(port: number): Promise<void> {
@@ -33,7 +38,7 @@ export async function submit(port: number, payload: Payload, ledger: Ledger): Pr
 
 // Plain node:http, so that the library under test has no part in what is sent.
 function attempt(port: number, path: string, payload: Payload): Promise<number | undefined> {
-  const headers: Record<string, string | string[]> = { 'content-type': 'application/json' };
+  const headers: Record<string, string | string[]> = { 'content-type': 'application/json', cookie };
   for (const [field, values] of Object.entries(payload.expected)) {
     const bytes = values.map((value) => Buffer.from(value).toString('latin1'));
     headers[field] = payload.id % 2 ? bytes : bytes.join(', ');

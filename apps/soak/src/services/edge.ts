@@ -1,11 +1,15 @@
 import { withMetadataContext } from '@ctx/axios';
+import { bindCallbacks } from '@ctx/core';
 import { listen, runService, setting } from '@ctx/demo/supervised';
 import { metadataContext } from '@ctx/express';
 import axios from 'axios';
 import axiosRetry from 'axios-retry';
 import express, { type ErrorRequestHandler } from 'express';
+import session from 'express-session';
 import { Agent } from 'node:http';
-import { InjectedError, type Payload } from '../payload.js';
+import PQueue from 'p-queue';
+import { InjectedError, SESSION_SECRET, type Payload } from '../payload.js';
+import { SharedConnectionStore } from './session-store.js';
 import { answerHeapRequests, check, record } from './witness.js';
 
 const relay = withMetadataContext(
@@ -24,8 +28,19 @@ axiosRetry(relay, {
   },
 });
 
+const limiter = bindCallbacks(new PQueue({ concurrency: 64 }));
+
 const app = express();
 app.use(metadataContext(), express.json());
+// After the body parser, whose own events would bring the request's scope back.
+app.use(
+  session({
+    store: new SharedConnectionStore(),
+    secret: SESSION_SECRET,
+    resave: false,
+    saveUninitialized: false,
+  }),
+);
 
 app.post('/', async (req, res) => {
   const payload = req.body as Payload;
@@ -40,7 +55,11 @@ app.post('/', async (req, res) => {
     // The client hangs up when it sees the headers.
     return res.status(202).flushHeaders();
   }
-  await relay.post('/', payload);
+  if (limiter.pending === limiter.concurrency) record('happened', 'wait in the limiter');
+  await limiter.add(() => {
+    check('Express, in the limiter', payload);
+    return relay.post('/', payload);
+  });
   check('Express, after axios', payload);
   res.status(204).end();
 });
