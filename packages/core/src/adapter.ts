@@ -16,6 +16,6 @@ export {
 export { fetchWithContext } from './client/fetch-redirects.js';
 export { runInRequestScope } from './server/request-scope.js';
 export { shareAcrossCopies } from './base/across-copies.js';
-export { runAsLayer } from './server/layers.js';
+export { holdLayer, runAsLayer } from './server/layers.js';
 export { warnThrough } from './config/on-problem.js';
 export { lowerLayer, settledHeaders, type LowerLayer } from './client/settled.js';

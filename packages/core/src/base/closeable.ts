@@ -1,3 +1,9 @@
+declare global {
+  // Merges with the real one, and stands in where there is no @types/node and no disposable lib.
+  // eslint-disable-next-line @typescript-eslint/no-empty-object-type
+  interface Disposable {}
+}
+
 /** Ends with `close()`, or with the block that declared it with `using`. Twice is harmless. */
 export interface Closeable extends Disposable {
   close(): void;

@@ -37,6 +37,36 @@ export function applyAsLayer<Args extends unknown[], Result>(
   return result;
 }
 
+/** Ways back into a layer that has begun. They throw and return what their function does. */
+export interface HeldLayer {
+  /** For what follows the layer. A scope that the app opened around `next` stands. */
+  next: <Result>(following: () => Result) => Result;
+  /** For a result that comes back to it. A newer scope stands only if it is of the same request. */
+  resume: <Result>(handle: () => Result) => Result;
+}
+
+/**
+ * As `runAsLayer`, where there is no request to ask, or where it runs several chains at once. Call it
+ * as a layer begins.
+ *
+ * @example const layer = holdLayer(); middleware(message, () => layer.next(next));
+ */
+export function holdLayer(): HeldLayer {
+  const own = stillOpen(storage.getStore());
+  const { scopesOpened: since = 0 } = state;
+  const unit = own?.root ?? own?.owner ?? own;
+  function enter<Result>(fn: () => Result, isNext: boolean): Result {
+    const scope = stillOpen(storage.getStore());
+    if (!own || !unit || scope === own) return fn();
+    const mayStand = scope && (isNext || scope.root === unit || scope.owner === unit);
+    if (!mayStand || !wasOpenedAroundNext(scope, unit, since)) return storage.run(own, fn);
+    if (own.root) adopt(scope, own.root, own);
+    else scope.owner = unit;
+    return fn();
+  }
+  return { next: (fn) => enter(fn, true), resume: (fn) => enter(fn, false) };
+}
+
 /** The scope for the layer of `root`'s request that begins now, while `active` is in storage. */
 export function nextLayerScope(root: Scope, active: Scope | undefined): Scope {
   const since = root.opened;

@@ -1,10 +1,12 @@
 import { ConfigurationError, type MetadataInput } from '@ctx/core';
+import { runInFreshScope } from '@ctx/core/adapter';
 import { types } from 'node:util';
-import { handleInFreshScope } from '../hooking/observables.js';
+import { keepingThisScope } from './lazy-results.js';
 
 /**
  * Runs each call of a method in a fresh scope: empty, or with the context that `from` finds in the
- * call's arguments. It may stand above or below other decorators.
+ * call's arguments. An Observable, generator or lazy query that the method gives runs there too. It
+ * may stand above or below other decorators.
  *
  * @example @Cron('0 3 * * *') @MetadataScope() async cleanUp() {}
  * @example @MetadataScope((job: Job) => job.data.context) async process(job: Job) {}
@@ -21,9 +23,12 @@ export function MetadataScope(from?: (...args: never[]) => MetadataInput): Metho
       throw new ConfigurationError('@MetadataScope() goes on a method, not a class or a property.');
     }
     const run = (self: unknown, args: unknown[]) =>
-      handleInFreshScope(from?.(...(args as never[])), () => method.apply(self, args));
+      runInFreshScope(from?.(...(args as never[])), () =>
+        keepingThisScope(method.apply(self, args)),
+      );
     // An async method rejects for a bad payload; it does not throw.
-    const scoped = types.isAsyncFunction(method)
+    const rejects = types.isAsyncFunction(method) && !types.isGeneratorFunction(method);
+    const scoped = rejects
       ? async function (this: unknown, ...args: unknown[]) {
           return run(this, args);
         }
@@ -34,7 +39,8 @@ export function MetadataScope(from?: (...args: never[]) => MetadataInput): Metho
     for (const key of Reflect.getOwnMetadataKeys(method)) {
       Reflect.defineMetadata(key, Reflect.getOwnMetadata(key, method), scoped);
     }
-    descriptor.value = Object.defineProperties(scoped, {
+    Object.setPrototypeOf(scoped, Object.getPrototypeOf(method) as object);
+    descriptor.value = Object.defineProperties(Object.assign(scoped, method), {
       name: { value: method.name },
       length: { value: method.length },
     });

@@ -4,8 +4,10 @@ import { AsyncResource } from 'node:async_hooks';
 import { types } from 'node:util';
 import { isObservable, Observable } from 'rxjs';
 
+export type InScope = <Result>(fn: () => Result) => Result;
+
 /** Gives a way back into this very scope, where `transferMetadataContext` would enter a copy. */
-export function thisScope(): <Result>(fn: () => Result) => Result {
+export function thisScope(): InScope {
   const here = new AsyncResource('@ctx/nest');
   return (fn) => here.runInAsyncScope(fn);
 }
@@ -18,15 +20,29 @@ export function callWithContext(call: () => unknown): unknown {
   const context = MetadataContext.current();
   const source = MetadataContext.run(context, call);
   if (!isObservable(source)) return source;
+  return acrossScopes(source, (work) => MetadataContext.run(context, work));
+}
+
+/**
+ * Subscribes to `source`, and unsubscribes, through `enter`. A subscriber is told through `tell`,
+ * and by default in its own scope.
+ */
+export function acrossScopes(
+  source: Observable<unknown>,
+  enter: InScope,
+  tell?: InScope,
+): Observable<unknown> {
   return new Observable((subscriber) => {
-    const inOwnScope = thisScope();
-    return MetadataContext.run(context, () =>
-      source.subscribe({
-        next: (value) => inOwnScope(() => subscriber.next(value)),
-        error: (error: unknown) => inOwnScope(() => subscriber.error(error)),
-        complete: () => inOwnScope(() => subscriber.complete()),
-      }),
-    );
+    const inOwnScope = tell ?? thisScope();
+    new Observable((inner) => {
+      // Before it subscribes, so that take(1) can stop a source that never yields.
+      subscriber.add(() => enter(() => inner.unsubscribe()));
+      return enter(() => source.subscribe(inner));
+    }).subscribe({
+      next: (value) => inOwnScope(() => subscriber.next(value)),
+      error: (error: unknown) => inOwnScope(() => subscriber.error(error)),
+      complete: () => inOwnScope(() => subscriber.complete()),
+    });
   });
 }
 

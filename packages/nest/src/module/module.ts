@@ -1,8 +1,14 @@
 import { ConfigurationError } from '@ctx/core';
 import { checkOptionNames } from '@ctx/core/adapter';
 import { Inject, Module, Optional, type DynamicModule, type Provider } from '@nestjs/common';
-import { ApplicationConfig, HttpAdapterHost, ModulesContainer } from '@nestjs/core';
+import {
+  ApplicationConfig,
+  ExternalContextCreator,
+  HttpAdapterHost,
+  ModulesContainer,
+} from '@nestjs/core';
 import { Application, expectApplication } from '../hooking/application.js';
+import { hookInterceptors } from '../hooking/interceptors.js';
 import { hookGateways } from '../websockets/message-handlers.js';
 import { hookHttpServer } from '../http-server/platforms.js';
 import { hookProvidedHttpServices } from '../http-service/http-service.js';
@@ -66,8 +72,9 @@ function rootModule(options: Provider, imports: DynamicModule['imports'] = []): 
       MetadataContextService,
       {
         provide: Application,
-        inject: [ModulesContainer],
-        useFactory(modules: ModulesContainer) {
+        inject: [ModulesContainer, ExternalContextCreator],
+        useFactory(modules: ModulesContainer, contexts: ExternalContextCreator) {
+          hookInterceptors(contexts);
           hookProvidedHttpServices(modules);
           return new Application(modules);
         },

@@ -5,9 +5,10 @@ import { Logger } from '@nestjs/common';
 import { EventEmitter } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { wrapMethod } from '../hooking/wrap-method.js';
+import { isCors, runInTurn, type Middleware } from '../http-server/cors.js';
 
 /** The layer below socket.io. It takes its requests off the HTTP server before the platform does. */
-export type Engine = EventEmitter;
+export type Engine = EventEmitter & { middlewares?: Middleware[] };
 
 const admitted = new WeakSet<IncomingMessage>();
 
@@ -22,7 +23,10 @@ export function hookEngine(engine: Engine, options: InboundOptions<IncomingMessa
     const [request, response] = args as [IncomingMessage, ServerResponse];
     if (!opensSession(request)) return handleRequest(...args);
     return inbound.handle(request, request, response, (error) => {
-      if (error) return refuse(response, error);
+      if (error) {
+        const cors = (engine.middlewares ?? []).filter(isCors);
+        return runInTurn(cors, request, response, () => refuse(response, error));
+      }
       admitted.add(request);
       return handleRequest(...args);
     });

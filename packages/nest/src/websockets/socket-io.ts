@@ -1,8 +1,8 @@
 import { MetadataContext } from '@ctx/core';
-import { runInFreshScope, type InboundOptions } from '@ctx/core/adapter';
+import { holdLayer, runInFreshScope, type InboundOptions } from '@ctx/core/adapter';
 import type { IncomingMessage } from 'node:http';
 import { handshakeContext, hookEngine, type Engine } from './engine-io.js';
-import { thisScope } from '../hooking/observables.js';
+import { thisScope, type InScope } from '../hooking/observables.js';
 import { wrapMethod } from '../hooking/wrap-method.js';
 
 interface Server {
@@ -16,9 +16,10 @@ type ServerOrNamespace = Server | { server: Server };
 
 interface Socket {
   request: IncomingMessage;
+  acks: Map<number, unknown>;
 }
 
-type InScope = ReturnType<typeof thisScope>;
+type Middleware = (subject: unknown, next: (error?: unknown) => unknown) => unknown;
 
 const hooked = new WeakSet<Server>();
 const scopes = new WeakMap<Socket, InScope>();
@@ -42,6 +43,7 @@ export function hookSocketIo(
 
 // Not through use(): a custom adapter's middleware would come first, and recovery skips them all.
 function hookNamespace(namespace: object): void {
+  guardMiddleware(namespace, '_fns');
   wrapMethod(namespace, 'run', (runMiddleware, args) =>
     scopeOf(args[0] as Socket)(() => runMiddleware(...args)),
   );
@@ -62,5 +64,29 @@ function scopeOf(socket: Socket): InScope {
       runInFreshScope(inScope(MetadataContext.current), method, ...args),
     );
   }
+  guardMiddleware(socket, 'fns');
+  // An acknowledgement is for whoever asked, who may be another tenant than the one who answers.
+  wrapMethod(socket.acks, 'set', (set, [id, ack]) => {
+    const inCallerScope = thisScope();
+    return set(id, (...answer: unknown[]) =>
+      inCallerScope(() => Reflect.apply(ack as Middleware, socket, answer) as unknown),
+    );
+  });
   return inScope;
+}
+
+/** What follows a middleware of `use()` starts in its scope, wherever it calls `next` from. */
+function guardMiddleware(owner: object, list: string): void {
+  const run = Reflect.get(owner, 'run') as (...args: unknown[]) => unknown;
+  const guarded =
+    (middleware: Middleware): Middleware =>
+    (subject, next) => {
+      const layer = holdLayer();
+      return middleware(subject, (error) => layer.next(() => next(error)));
+    };
+  Reflect.set(owner, 'run', (...args: unknown[]) => {
+    const all = Reflect.get(owner, list) as Middleware[];
+    if (all.length === 0) return run.apply(owner, args);
+    return run.apply(Object.create(owner, { [list]: { value: all.map(guarded) } }), args);
+  });
 }
