@@ -1,0 +1,65 @@
+// npm run tarballs -- ../my-app/vendor nest: packs the named packages and those of ours that they need.
+import { cpSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { withSiblings, type Manifest } from './packages.js';
+import { run } from './shell.js';
+
+/**
+ * pnpm and Yarn look a dependency up in the registry even when the app has its tarball, and `@ctx`
+ * is not ours there. No package manager fetches an optional peer.
+ */
+function withoutRegistry(manifest: Manifest): object {
+  const dependencies = { ...manifest.dependencies };
+  const peerDependencies = { ...manifest.peerDependencies };
+  const peerDependenciesMeta = { ...manifest.peerDependenciesMeta };
+  for (const [name, range] of Object.entries({ ...dependencies, ...peerDependencies })) {
+    if (!name.startsWith('@ctx/')) continue;
+    delete dependencies[name];
+    peerDependencies[name] = range;
+    peerDependenciesMeta[name] = { optional: true };
+  }
+  return {
+    ...manifest,
+    dependencies,
+    peerDependencies,
+    peerDependenciesMeta,
+    devDependencies: undefined,
+  };
+}
+
+async function pack([target, ...names]: string[]): Promise<void> {
+  if (!target || names.length === 0) {
+    throw new Error(
+      'Name a folder and packages: npm run tarballs -- ../my-app/vendor express axios',
+    );
+  }
+  const packages = withSiblings(names.map((name) => name.replace(/^@ctx\//, '')));
+  // `npm run` starts a script in the root, wherever it was typed.
+  const folder = resolve(process.env.INIT_CWD ?? '.', target);
+  mkdirSync(folder, { recursive: true });
+  const stage = mkdtempSync(join(tmpdir(), 'ctx-tarballs-'));
+  try {
+    for (const { name, path, manifest } of packages) {
+      for (const file of [...manifest.files, 'README.md', 'LICENSE']) {
+        cpSync(join(path, file), join(stage, name, file), { recursive: true });
+      }
+      const text = JSON.stringify(withoutRegistry(manifest), null, 2);
+      writeFileSync(join(stage, name, 'package.json'), `${text}\n`);
+    }
+    const sources = packages.map(({ name }) => `./${name}`);
+    const files = await run('npm', ['pack', '--silent', '--pack-destination', folder, ...sources], {
+      cwd: stage,
+    });
+    console.log(`${files}are in ${folder}. Install them all, in one command.`);
+  } finally {
+    rmSync(stage, { recursive: true });
+  }
+}
+
+try {
+  await pack(process.argv.slice(2));
+} catch (error) {
+  console.error((error as Error).message);
+  process.exitCode = 1;
+}
