@@ -19,3 +19,4 @@ export { shareAcrossCopies } from './base/across-copies.js';
 export { holdLayer, runAsLayer } from './server/layers.js';
 export { warnThrough } from './config/on-problem.js';
 export { lowerLayer, settledHeaders, type LowerLayer } from './client/settled.js';
+export { holdScope, type HeldScope } from './context/held-scope.js';

@@ -1,0 +1,1 @@
+export { isolateConnections } from './isolation/connections.js';

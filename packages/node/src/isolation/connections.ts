@@ -1,0 +1,38 @@
+import type { Closeable } from '@ctx/core';
+import { holdScope } from '@ctx/core/adapter';
+import { Socket } from 'node:net';
+import { TLSSocket } from 'node:tls';
+import { applied, patch, type Method } from '../patch.js';
+import { keepHttpCalls } from './http-calls.js';
+import { callWritersBack } from './write-callbacks.js';
+
+type Secured = TLSSocket & { _tlsOptions: { isServer?: boolean } };
+
+const outside = holdScope('none');
+
+function openOutside<Kind extends Socket>(open: Method<Kind>, socket: Kind, args: unknown[]) {
+  // A request that writes to it, resumes it or destroys it sets off events too.
+  outside.bindEvents(socket);
+  const result = outside.apply(open, socket, args);
+  // Afterwards, as connect() puts the plain `write` back.
+  callWritersBack(socket);
+  return result;
+}
+
+/**
+ * Makes each TCP, TLS or Unix connection that the process opens from now on belong to no request.
+ * A driver's callbacks then get no context, in place of that of the request that happened to open
+ * the connection. HTTP calls keep their caller's.
+ *
+ * @example isolateConnections(); // at start-up
+ */
+export function isolateConnections(): Closeable {
+  return applied([
+    patch<Socket>(Socket.prototype, 'connect', openOutside),
+    // TLS reads through a handle of its own, and an upgrade of a plain socket never connects.
+    patch<Secured>(TLSSocket.prototype, '_wrapHandle', (wrap, socket, args) =>
+      socket._tlsOptions.isServer ? wrap.apply(socket, args) : openOutside(wrap, socket, args),
+    ),
+    ...keepHttpCalls(),
+  ]);
+}

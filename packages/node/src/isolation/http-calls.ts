@@ -1,0 +1,48 @@
+import { holdScope, type HeldScope } from '@ctx/core/adapter';
+import { subscribe, unsubscribe } from 'node:diagnostics_channel';
+import { Agent, ClientRequest, type IncomingMessage } from 'node:http';
+import http2, { type ClientHttp2Session, type ClientHttp2Stream } from 'node:http2';
+import { patch, type Undo } from '../patch.js';
+import { callWritersBack } from './write-callbacks.js';
+
+const CALLER = Symbol('caller');
+const RESPONSE = 'http.client.response.finish';
+
+type Call = (ClientRequest | ClientHttp2Stream) & { [CALLER]?: HeldScope };
+
+function keepWithCaller(call: Call): void {
+  const caller = holdScope();
+  if (!caller.bindEvents(call)) return;
+  call[CALLER] = caller;
+  callWritersBack(call);
+}
+
+/** A call's events come from its socket, which now has no scope to give them. */
+export function keepHttpCalls(): Undo[] {
+  function onResponse(message: unknown): void {
+    const { request, response } = message as { request: Call; response: IncomingMessage };
+    request[CALLER]?.bindEvents(response);
+  }
+  subscribe(RESPONSE, onResponse);
+  return [
+    () => unsubscribe(RESPONSE, onResponse),
+    // A new request goes to its agent at once, or without one, to its socket.
+    patch(Agent.prototype, 'addRequest', (addRequest, agent, args) => {
+      keepWithCaller(args[0] as Call);
+      return addRequest.apply(agent, args);
+    }),
+    patch<Call>(ClientRequest.prototype, 'onSocket', (onSocket, request, args) => {
+      keepWithCaller(request);
+      return onSocket.apply(request, args);
+    }),
+    patch(http2, 'connect', (connect, self, args) => {
+      const session = connect.apply(self, args) as ClientHttp2Session;
+      patch(session, 'request', (request, self, args) => {
+        const stream = request.apply(self, args) as Call;
+        keepWithCaller(stream);
+        return stream;
+      });
+      return session;
+    }),
+  ];
+}

@@ -1,0 +1,10 @@
+const psk = Buffer.alloc(16, 1);
+const ciphers = 'PSK-AES128-GCM-SHA256';
+
+/** Real TLS on a shared key, which needs no certificate. */
+export const TLS_SERVER = { ciphers, pskCallback: () => psk };
+export const TLS_CLIENT = {
+  ciphers,
+  pskCallback: () => ({ psk, identity: 'test' }),
+  checkServerIdentity: () => undefined,
+};
