@@ -1,12 +1,14 @@
 import { withMetadataContext } from '@ctx/axios';
 import { MetadataContext } from '@ctx/core';
 import { MetadataContextModule } from '@ctx/nest';
-import { describeOutbound, seen, startRecorder, useFields } from '@ctx/testkit';
+import { describeOutbound, listen, seen, startRecorder, useFields } from '@ctx/testkit';
 import { HttpModule, HttpService } from '@nestjs/axios';
 import { Scope } from '@nestjs/common';
 import { LazyModuleLoader } from '@nestjs/core';
+import { once } from 'node:events';
+import { Agent, createServer } from 'node:http';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { catchError, firstValueFrom, map, of } from 'rxjs';
+import { catchError, defer, finalize, firstValueFrom, map, of, tap } from 'rxjs';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { A, B, merge, moduleOf, rootModule, SEEN_A, SEEN_B, startContext } from './nest-app.js';
 
@@ -65,6 +67,31 @@ describe('HttpService', () => {
     await getAs(A, http, server.url);
     expect(server.fields()).toEqual([SEEN_A]);
   });
+
+  it.each(['at the start', 'by a lazy module'])(
+    'sends the context from a second copy of its package, provided %s',
+    async (when) => {
+      class Copy {
+        instance = defaultAxios.create();
+        get axiosRef() {
+          return this.instance;
+        }
+        get(url) {
+          return this.makeObservable(this.instance.get, url);
+        }
+        makeObservable(method, url) {
+          return defer(() => method(url));
+        }
+      }
+      const library = moduleOf({ providers: [Copy] });
+      const isLazy = when.includes('lazy');
+      const app = await startContext(rootModule({ imports: isLazy ? [] : [library] }));
+      const owner = isLazy ? await app.get(LazyModuleLoader).load(() => library) : app;
+      const server = await startRecorder();
+      await getAs(A, owner.get(Copy), server.url);
+      expect(server.fields()).toEqual([SEEN_A]);
+    },
+  );
 
   it('sends the context with every method, and through axiosRef', async () => {
     const [server, http] = await Promise.all([startRecorder(), serviceOf(HttpModule)]);
@@ -127,6 +154,41 @@ describe('HttpService', () => {
         );
         expect(seen()).toEqual({ ...SEEN_B, processes: ['answered'] });
       });
+    });
+
+    it("runs each callback and event in its caller's context, on a connection that another opened", async () => {
+      const httpAgent = new Agent({ keepAlive: true, maxSockets: 1 });
+      onTestFinished(() => httpAgent.destroy());
+      const server = createServer((req, res) => {
+        req
+          .resume()
+          .on('end', () => res.write('first', () => setTimeout(() => res.end('last'), 5)));
+      });
+      const { port, close } = await listen(server);
+      onTestFinished(close);
+      const http = await serviceOf(HttpModule.register({ httpAgent }));
+      async function call() {
+        const heard = {};
+        const note = (name) => () => void (heard[name] ??= new Set()).add(seen()['tenant-id']?.[0]);
+        const config = {
+          responseType: 'stream',
+          onUploadProgress: note('upload'),
+          onDownloadProgress: note('download'),
+          validateStatus: () => !note('status')(),
+        };
+        const answer = http.post(`http://127.0.0.1:${port}`, 'body', config);
+        const { data } = await firstValueFrom(
+          answer.pipe(tap(note('next')), finalize(note('end'))),
+        );
+        await once(data.on('data', note('data')).on('close', note('close')), 'close');
+        return heard;
+      }
+      const names = ['upload', 'download', 'status', 'next', 'end', 'data', 'close'];
+      const all = (tenant) => Object.fromEntries(names.map((name) => [name, new Set([tenant])]));
+      expect(await Promise.all([A, B].map((own) => MetadataContext.run(own, call)))).toEqual([
+        all('A'),
+        all('B'),
+      ]);
     });
 
     it('is cancelled by unsubscribing', async () => {

@@ -3,10 +3,11 @@ import { MetadataScope } from '@ctx/nest';
 import { seen, useFields } from '@ctx/testkit';
 import { Injectable, SetMetadata } from '@nestjs/common';
 import { Cron, Interval, ScheduleModule, SchedulerRegistry } from '@nestjs/schedule';
+import knex from 'knex';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { firstValueFrom, map, timer } from 'rxjs';
+import { BehaviorSubject, finalize, firstValueFrom, map, timer } from 'rxjs';
 import { describe, expect, it, vi } from 'vitest';
-import { A, B, merge, rootModule, SEEN_A, startContext } from './nest-app.js';
+import { A, B, merge, rootModule, SEEN_A, SEEN_B, startContext } from './nest-app.js';
 
 describe('@MetadataScope', () => {
   useFields();
@@ -92,6 +93,114 @@ describe('@MetadataScope', () => {
 
   it('covers an Observable that the method gives', async () => {
     expect(await MetadataContext.run(B, firstValueFrom, processor.stream(A))).toEqual(SEEN_A);
+  });
+
+  /** Calls `method` as a job of A. */
+  function asJob(method) {
+    const descriptor = { value: method };
+    MetadataScope(() => A)({}, 'job', descriptor);
+    return descriptor.value;
+  }
+  const asB = (fn) => MetadataContext.run(B, fn);
+
+  it("tells an Observable's subscriber in its own scope, and ends the work in the job's", async () => {
+    const ended = vi.fn(seen);
+    const job = asJob(() => timer(1, 1000).pipe(finalize(ended)));
+    expect(await asB(() => firstValueFrom(job().pipe(map(seen))))).toEqual(SEEN_B);
+    expect(ended).toHaveReturnedWith(SEEN_A);
+  });
+
+  it('gives a Subject, a list or any other finished result as it is', () => {
+    for (const result of [new BehaviorSubject(1), [1], new Map(), { next: 2 }, () => {}, null]) {
+      expect(asJob(() => result)()).toBe(result);
+    }
+  });
+
+  describe('and a lazy query', () => {
+    function orders() {
+      const db = knex({ client: 'pg' });
+      const run = vi.fn(async (query) => [query.toString(), seen()]);
+      db.client.runner = (query) => ({ run: () => run(query) });
+      return { query: () => db('orders').select(), run };
+    }
+
+    it.each([
+      ['plain', (query) => query],
+      ['async', (query) => async () => query()],
+    ])("runs it in the job's scope, from a method that is %s", async (_, method) => {
+      const job = asJob(method(orders().query));
+      expect(await asB(async () => await job())).toEqual(['select * from "orders"', SEEN_A]);
+    });
+
+    it('leaves it to the caller to refine and to start', async () => {
+      const { query, run } = orders();
+      const refined = asB(() => asJob(query)().where('id', 1).clone());
+      await sleep(1);
+      expect(run).not.toHaveBeenCalled();
+      expect(await refined).toEqual(['select * from "orders" where "id" = 1', SEEN_A]);
+    });
+
+    it("runs the caller's continuation in the caller's scope", async () => {
+      expect(await asB(() => asJob(orders().query)().then(seen))).toEqual(SEEN_B);
+    });
+
+    class LazyPromise extends Promise {
+      #answer = seen;
+      then(resolve) {
+        return resolve(this.#answer());
+      }
+    }
+
+    it.each([
+      ['extends Promise', () => new LazyPromise(() => {})],
+      ['is frozen', () => Object.freeze({ then: (resolve) => resolve(seen()) })],
+    ])('covers one that %s', async (_, query) => {
+      expect(await asB(async () => await asJob(query)())).toEqual(SEEN_A);
+    });
+
+    it("keeps a promise's own methods", async () => {
+      const call = asJob(() => Object.assign(Promise.resolve(1), { cancel: () => 'cancelled' }))();
+      expect([call.cancel(), await call]).toEqual(['cancelled', 1]);
+    });
+  });
+
+  it("runs each step of a generator in the job's scope, and the loop in the caller's", async () => {
+    function* steps() {
+      try {
+        merge('begun');
+        yield seen();
+        yield seen();
+      } finally {
+        ends.push(seen());
+      }
+    }
+    async function* laterSteps() {
+      await sleep(1);
+      yield* steps();
+    }
+    const ends = [];
+    const inJob = { ...SEEN_A, processes: ['begun'] };
+    await asB(async () => {
+      expect([...asJob(steps)()]).toEqual([inJob, inJob]);
+      for await (const step of asJob(laterSteps)()) {
+        expect([step, seen()]).toEqual([inJob, SEEN_B]);
+        break;
+      }
+    });
+    expect(ends).toEqual([inJob, inJob]);
+    expect(asJob(laterSteps).constructor).toBe(laterSteps.constructor);
+  });
+
+  it('suits a static method, a callback and a method that throws', async () => {
+    class Jobs {
+      @MetadataScope(() => A)
+      static run(done) {
+        if (!done) throw new Error('No callback.');
+        setImmediate(() => done([this, seen()]));
+      }
+    }
+    expect(await new Promise((done) => Jobs.run(done))).toEqual([Jobs, SEEN_A]);
+    expect(() => Jobs.run()).toThrow('No callback.');
   });
 
   it('refuses a wrong argument or place', () => {
