@@ -14,7 +14,7 @@ async function start(
   await app.register(multipart, { attachFieldsToBody: true });
   app.addContentTypeParser('application/octet-stream', (_request, _body, done) => done(null));
   app.addHook('onRequest', async () => guard?.());
-  // Fastify has no restoreContext(): registering the plugin again re-enters the scope.
+  // Fastify needs no restoreContext(), but an app may register the plugin again for that purpose.
   if (pool)
     app.addHook('onRequest', (_request, _reply, done) => pool(done)).register(metadataContext);
   for (const layer of layers)

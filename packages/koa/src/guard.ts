@@ -21,9 +21,10 @@ function hasChanged(list: unknown): list is unknown[] {
 export function guardApp(app: Context['app'] | undefined): void {
   if (!app || !hasChanged(app.middleware)) return;
   guardStack(app.middleware);
-  if ('router' in app.context) return;
+  const { context } = app as { context?: object };
+  if (!context || 'router' in context) return;
   // A router that is mounted or composed shows itself only by setting ctx.router.
-  Object.defineProperty(app.context, 'router', {
+  Object.defineProperty(context, 'router', {
     configurable: true,
     set(this: Context, value: Router | undefined) {
       guardRouter(value);

@@ -1,8 +1,8 @@
-import { OutgoingMessage } from 'node:http';
 import { settings } from '../config/in-force.js';
 import { MetadataContext } from '../context/metadata-context.js';
 import { encodeHeader, NOT_ASCII } from '../wire/http-headers.js';
 import { textsToSend } from '../wire/sendable.js';
+import { intercept } from './intercept.js';
 
 /** A response of `node:http` or `node:http2`. */
 export interface InboundResponse {
@@ -33,18 +33,24 @@ export function echoOnWriteHead(
   response: InboundResponse,
   headers: () => Record<string, string>,
 ): void {
-  const { writeHead } = response;
-  response.writeHead = function writeHeadWithEcho(...args) {
-    if (response.headersSent) return writeHead.apply(this, args);
-    const added = Object.entries(headers()).filter(([name]) => !response.hasHeader(name));
-    const given: unknown = args.at(-1);
+  const double = response as Partial<InboundResponse>;
+  const missing = () => Object.entries(headers()).filter(([name]) => !double.hasHeader?.(name));
+  intercept(response, 'writeHead', (writeHead, self, args) => {
+    if (response.headersSent) return writeHead.apply(self, args);
+    const added = missing();
+    const given = args.at(-1);
     // After any setHeader(), Node loses the repeats in a list of headers, and refuses pairs.
-    if (Array.isArray(given)) args[args.length - 1] = extendList(given, added) as never;
-    else for (const [name, value] of added) response.setHeader(name, value);
-    const result = writeHead.apply(this, args);
-    if (added.some(([, value]) => NOT_ASCII.test(value))) sendHeadAsBytes(response);
-    return result;
-  };
+    if (Array.isArray(given)) args[args.length - 1] = extendList(given, added);
+    else for (const [name, value] of added) double.setHeader?.(name, value);
+    if (added.some(([, value]) => NOT_ASCII.test(value))) keepAsBytes(response, added);
+    return writeHead.apply(self, args);
+  });
+  // A test's double ends without writeHead. Express gives it the prototype of a real response.
+  if ('outputData' in response || 'stream' in response) return;
+  intercept(response, 'end', (end, self, args) => {
+    for (const [name, value] of missing()) double.setHeader?.(name, value);
+    return end.apply(self, args);
+  });
 }
 
 /** `list` is flat or in pairs, as `writeHead` takes it. */
@@ -58,11 +64,23 @@ function extendList(list: unknown[], added: [string, string][]): unknown[] {
   return [...list, ...(inPairs ? rest : rest.flat())];
 }
 
-/** `node:http` joins the head to a first string write, and so encodes its bytes a second time. */
-function sendHeadAsBytes(response: InboundResponse): void {
-  if (!(response instanceof OutgoingMessage)) return;
-  const { statusCode, req } = response as InboundResponse & OutgoingMessage;
-  if (req.method === 'HEAD' || statusCode === 204 || statusCode === 304) return;
-  // Past any `write` of compression middleware, which would hold an empty chunk back.
-  OutgoingMessage.prototype.write.call(response, Buffer.alloc(0), 'latin1');
+/**
+ * `node:http` joins the head to a first string write, and so encodes its bytes a second time. This
+ * spares the `added` headers that, and leaves the app's own as Node would have sent them.
+ */
+function keepAsBytes(response: object, added: [string, string][]): void {
+  const message = response as { _header?: string; _headerSent?: boolean };
+  const ours = new Set(added.map(([name, value]) => `${name}: ${value}`));
+  intercept(response, '_send', (send, self, args) => {
+    const [data, encoding] = args;
+    const joinsAsUtf8 = typeof data === 'string' && (!encoding || encoding === 'utf8');
+    if (joinsAsUtf8 && message._header && !message._headerSent) {
+      message._header = message._header
+        .split('\r\n')
+        .map((line) => (ours.has(line) ? line : Buffer.from(line).toString('latin1')))
+        .join('\r\n');
+      send.call(self, '', 'latin1');
+    }
+    return send.apply(self, args);
+  });
 }

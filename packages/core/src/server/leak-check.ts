@@ -2,13 +2,9 @@ import type { EventEmitter } from 'node:events';
 import { reportOnce } from '../config/on-problem.js';
 import { currentScope, isOnPurpose, onPurpose, type Scope } from '../context/scope.js';
 import { appLine } from './app-line.js';
+import { intercept } from './intercept.js';
 
-interface Response extends Partial<Pick<EventEmitter, 'once'>> {
-  write?: Method;
-  end?: Method;
-}
-
-type Method = (...args: unknown[]) => unknown;
+type Response = Partial<Pick<EventEmitter, 'once'>>;
 
 const CURE =
   'If this runs in a callback of a shared pool, queue or limiter, wrap that in bindCallbacks() ' +
@@ -38,16 +34,14 @@ export function watchForLeaks(root: Scope, response: Response): void {
 
   response.once?.('close', () => happened('close'));
   for (const name of ['write', 'end'] as const) {
-    const method = response[name];
-    if (typeof method !== 'function') continue;
-    response[name] = function watched(...args) {
+    intercept(response, name, (method, self, args) => {
       const owner = currentScope()?.owner;
       if (owner && owner !== root && owner.root === owner) {
         // A session store ends responses from its connection, with no code of the app to mislead.
         suspect('it wrote a response in the scope of another request', true);
       }
       happened(name);
-      return method.apply(this, args);
-    };
+      return method.apply(self, args);
+    });
   }
 }

@@ -1,5 +1,6 @@
 import { EventEmitter } from 'node:events';
 import { storage, type Scope } from '../context/scope.js';
+import { intercept } from './intercept.js';
 
 /** Where a request and its response hold their scope. */
 export const SCOPE: unique symbol = Symbol.for('@ctx/core/request-scope');
@@ -14,8 +15,9 @@ interface Emitter {
 /** The socket fires the events of both, and it belongs to no request or to an earlier one. */
 export function bindExchange(scope: Scope, request: object, response: object | undefined): void {
   bind(request, scope);
-  if (response) bind(response, scope);
-  if ((response as { socket?: unknown } | undefined)?.socket === null) callBackIn(scope, response);
+  if (!response) return;
+  bind(response, scope);
+  if ((response as { socket?: unknown }).socket === null) callBackIn(scope, response);
 }
 
 function bind(source: object, scope: Scope): void {
@@ -54,15 +56,12 @@ function makeDictionary(emitter: { _events?: unknown }): void {
 }
 
 /** A pipelined response waits for the socket, and the response before it flushes its writes. */
-function callBackIn(scope: Scope, response: unknown): void {
-  const writable = response as Record<'write' | 'end', (...args: unknown[]) => unknown>;
+function callBackIn(scope: Scope, response: object): void {
   const bound = (arg: unknown) =>
     typeof arg === 'function'
       ? (error: unknown) => storage.run(scope.lastLayer ?? scope, () => arg(error))
       : arg;
-  for (const name of ['write', 'end'] as const) {
-    const method = writable[name];
-    if (typeof method !== 'function') continue;
-    writable[name] = (...args) => method.apply(writable, args.map(bound));
+  for (const name of ['write', 'end']) {
+    intercept(response, name, (method, self, args) => method.apply(self, args.map(bound)));
   }
 }

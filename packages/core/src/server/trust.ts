@@ -60,7 +60,8 @@ function removeAllBut(trusted: true | ReadonlySet<string>, request: InboundReque
  * from `baggage` too, which a later service may read as context. Gives the fields that were sent.
  */
 function removeFields(request: InboundRequest, fields: ReadonlySet<string>): Set<string> {
-  const headers = plainHeaders(request.headers);
+  // A test's double may have no headers.
+  const headers = plainHeaders((request as Partial<InboundRequest>).headers ?? {});
   const sent = lowerCase(Object.keys(headers).filter((key) => fields.has(key.toLowerCase())));
   for (const name of sent) rewriteHeader(request, name, '');
 

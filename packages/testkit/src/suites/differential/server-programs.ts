@@ -47,6 +47,10 @@ export const SERVER_PROGRAMS: Record<string, Program<Serve>> = {
   'a status message': answering((res) => res.writeHead(418, 'Short And Stout', { a: '1' }).end()),
   'a declared length': answering((res) => res.writeHead(200, { 'Content-Length': 2 }).end('é')),
   'headers in a flat list': answering((res) => res.writeHead(200, ['A', '1', 'B', '2']).end()),
+  'a header that is not ASCII, beside text': answering((res) => res.setHeader('A', 'é').end('é')),
+  'a header that is not ASCII, beside bytes': answering((res) =>
+    res.setHeader('A', 'é').end(Buffer.from('é')),
+  ),
   'repeated headers': answering((res) => res.setHeader('Set-Cookie', ['a=1', 'b=2']).end()),
   'flushed headers': answering((res) => (res.flushHeaders(), turn().then(() => res.end('late')))),
   'early hints': answering((res) => {
