@@ -116,31 +116,44 @@ describe('the span of a call through undici', () => {
   }
   const wrong = ([own, found]) => found !== undefined && found !== own;
 
-  describe.each(Object.entries(calls))('%s', (_, call) => {
+  /** Node's own `fetch` takes a dispatcher only from a version of undici near its own. */
+  async function agentFor(name, options?) {
+    if (name !== "Node's fetch") return new undici.Agent(options);
+    await fetch('data:,');
+    const [newer, older] = [2, 1].map(
+      (n) => globalThis[Symbol.for(`undici.globalDispatcher.${n}`)],
+    );
+    return new (newer ?? older).constructor(options);
+  }
+
+  describe.each(Object.entries(calls))('%s', (name, call) => {
     it("has its caller's context, though it sends none", async () => {
-      const made = await callAsEach(call, new undici.Agent());
+      const made = await callAsEach(call, await agentFor(name));
       expect(made.sort()).toEqual(tenants.map((tenant) => [tenant, tenant]));
     });
 
     it('has nothing of the call that frees a pooled connection', async () => {
-      const made = await callAsEach(call, new undici.Agent({ connections: 2 }));
+      const made = await callAsEach(call, await agentFor(name, { connections: 2 }));
       expect(made).toHaveLength(6);
       expect(made[0][1]).toBe(made[0][0]);
       expect(made.filter(wrong)).toEqual([]);
     });
+  });
 
-    it("has nothing of the connection's opener when it is retried", async () => {
+  it.each(["undici's fetch", 'request()'])(
+    "has nothing of the connection's opener when %s is retried",
+    async (name) => {
       const tried = new Set();
       const failOnce = (req, res) =>
         void (tried.has(req.url) || (tried.add(req.url), (res.statusCode = 503)));
       const retrying = new undici.RetryAgent(new undici.Agent({ connections: 1 }), {
         minTimeout: 1,
       });
-      const made = await callAsEach(call, retrying, failOnce);
+      const made = await callAsEach(calls[name], retrying, failOnce);
       expect(made).toHaveLength(12);
       expect(made.filter(wrong)).toEqual([]);
-    });
-  });
+    },
+  );
 });
 
 describe('a server span', () => {

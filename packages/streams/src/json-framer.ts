@@ -206,7 +206,7 @@ export class JsonFramer {
     if (this.#options.largeIntegers === 'string') {
       // Only now: quotes would shift the offset of a mistake, and make a number valid as a key.
       const exact = quoteLargeIntegers(text);
-      if (exact.length > text.length) record = JSON.parse(exact);
+      if (exact !== text) record = JSON.parse(exact);
     }
     this.#start = -1;
     this.#heldBytes = 0;

@@ -1,7 +1,8 @@
 const LONG_DIGITS = /\d{16}/;
 /** An escape, a quote or a number: enough to tell a number from digits in a string. */
 const TOKENS = /\\.|"|-?\d[\d.eE+-]*/g;
-const INTEGER = /^-?\d+$/;
+/** Exports from data frames and spreadsheets write an integer as `7.0`. */
+const INTEGER = /^(-?\d+)(?:\.0+)?$/;
 
 /**
  * Puts quotes around each integer of valid JSON that a number cannot hold exactly. A reviver cannot
@@ -12,7 +13,7 @@ export function quoteLargeIntegers(json: string): string {
   let inString = false;
   return json.replace(TOKENS, (token) => {
     if (token === '"') inString = !inString;
-    const isLarge = !inString && INTEGER.test(token) && !Number.isSafeInteger(Number(token));
-    return isLarge ? `"${token}"` : token;
+    const digits = inString || token.length < 16 ? undefined : INTEGER.exec(token)?.[1];
+    return digits && !Number.isSafeInteger(Number(digits)) ? `"${digits}"` : token;
   });
 }
