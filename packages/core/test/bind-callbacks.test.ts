@@ -34,6 +34,16 @@ describe('a callback', () => {
     expect(await Promise.all(['A', 'B'].flatMap(ask))).toEqual(['A', 'A', 'B', 'B']);
   });
 
+  it('runs as its own tenant in a list of jobs, while any other list is handed on as it is', async () => {
+    const later = sharedQueue();
+    const addAll = bindCallbacks((jobs) =>
+      Promise.all(jobs.map((job) => new Promise((done) => later(() => done(job()))))),
+    );
+    expect(await as('A', () => addAll([tenant, tenant]))).toEqual(['A', 'A']);
+    const handOn = bindCallbacks((list) => list);
+    for (const list of [[], [1], [tenant, 1], [Pool]]) expect(handOn(list)).toBe(list);
+  });
+
   it('merges into the very scope of its call', () =>
     as('A', async () => {
       const limit = bindCallbacks(sharedQueue());
@@ -82,6 +92,12 @@ describe('the view', () => {
     expect(bindCallbacks(pool)).toBe(pool);
     expect(await promisify(pool.query).call(pool, 'sql')).toBe('sql');
     expect(inspect(pool)).toContain('Pool');
+  });
+
+  it('is not changed by a write to an object that inherits from it', () => {
+    const logger = bindCallbacks({ level: 'info' });
+    const child = Object.assign(Object.create(logger), { level: 'debug' });
+    expect([logger.level, child.level]).toEqual(['info', 'debug']);
   });
 
   it('hands a class on as it is', () => {

@@ -47,7 +47,7 @@ export function bindCallbacks<T extends object>(shared: T): T {
     apply: (_, self, args) => call(shared as Callback, '', self, args),
     construct: (_, args, type) =>
       Reflect.construct(shared as Callback, args, type === view ? (shared as Callback) : type),
-    set: (_, name, value) => Reflect.set(shared, name, value),
+    set: (_, name, value, self) => Reflect.set(shared, name, value, self === view ? shared : self),
     has: (_, name) => name === BOUND || name in shared,
     deleteProperty: (_, name) => Reflect.deleteProperty(shared, name),
     defineProperty: (_, name, property) => Reflect.defineProperty(shared, name, property),

@@ -27,6 +27,10 @@ export function bindArguments(shared: object, method: PropertyKey, args: unknown
   const name = String(method);
   const event = typeof args[0] === 'function' ? undefined : args[0];
   return args.map((arg) => {
+    // A list of jobs, as for p-queue's addAll.
+    if (Array.isArray(arg) && isCallback(arg[0]) && arg.every(isCallback)) {
+      return arg.map((job) => bindHere(job));
+    }
     if (!isCallback(arg)) return arg;
     if (REMOVES.test(name)) return unsubscribe(shared, event, arg);
     return ADDS.test(name) ? subscribe(shared, event, arg, /once/i.test(name)) : bindHere(arg);
