@@ -62,6 +62,7 @@ export const queues = [
     async mount(tools) {
       const handled = new EventEmitter();
       class Ship {
+        id;
         constructor(id) {
           this.id = id;
         }
