@@ -2,8 +2,8 @@ import type { Closeable } from '@ctx/core';
 import { holdScope } from '@ctx/core/adapter';
 import { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
-import { applied, patch, type Method } from '../patch.js';
-import { keepHttpCalls } from './http-calls.js';
+import { keepHttpCalls } from './client/callers.js';
+import { applied, patch, type Method } from './patch.js';
 import { callWritersBack } from './write-callbacks.js';
 
 type Secured = TLSSocket & { _tlsOptions: { isServer?: boolean } };

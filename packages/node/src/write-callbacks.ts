@@ -1,5 +1,5 @@
 import { holdScope } from '@ctx/core/adapter';
-import type { Method } from '../patch.js';
+import type { Method } from './patch.js';
 
 const wrappers = new WeakMap<Method<unknown>, Method<unknown>>();
 

@@ -3,7 +3,7 @@ import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { Agent, ClientRequest, type IncomingMessage } from 'node:http';
 import http2, { type ClientHttp2Session, type ClientHttp2Stream } from 'node:http2';
 import { patch, type Undo } from '../patch.js';
-import { callWritersBack } from './write-callbacks.js';
+import { callWritersBack } from '../write-callbacks.js';
 
 const CALLER = Symbol('caller');
 const RESPONSE = 'http.client.response.finish';
@@ -17,7 +17,7 @@ function keepWithCaller(call: Call): void {
   callWritersBack(call);
 }
 
-/** A call's events come from its socket, which now has no scope to give them. */
+/** A call's events come from its socket, which is another request's or nobody's. */
 export function keepHttpCalls(): Undo[] {
   function onResponse(message: unknown): void {
     const { request, response } = message as { request: Call; response: IncomingMessage };
