@@ -20,3 +20,6 @@ export { holdLayer, runAsLayer } from './server/layers.js';
 export { warnThrough } from './config/on-problem.js';
 export { lowerLayer, settledHeaders, type LowerLayer } from './client/settled.js';
 export { holdScope, type HeldScope } from './context/held-scope.js';
+export { callFetch } from './client/call-fetch.js';
+export { listedOutbound } from './client/listed-outbound.js';
+export { refuseRequest } from './server/refusal.js';

@@ -1,6 +1,5 @@
-import { MetadataContext } from '@ctx/core';
 import {
-  fetchWithContext,
+  callFetch,
   httpOutbound,
   settledHeaders,
   type OutboundCall,
@@ -31,41 +30,16 @@ export function withMetadataContext<T extends (input: never, init?: never) => Pr
   const wrapped = Object.getOwnPropertyDescriptor(fetch, WRAPPED)?.value as Fetch | undefined;
   if (wrapped && !options) return fetch;
   const send = wrapped ?? (fetch as unknown as Fetch);
-  const beginCall = httpOutbound(options);
+  const decide = httpOutbound(options);
+  // A layer beneath must not send what this one did not.
+  const beginCall: typeof decide = (context, url, ownHeader) =>
+    decide(context, url, ownHeader) ?? (settledHeaders() && NOTHING);
 
   function fetchWithMetadata(this: unknown, ...args: Parameters<Fetch>): Promise<Response> {
-    const [input] = args;
-    let [, init] = args;
-    const request = typeof input === 'object' && input && 'url' in input ? input : undefined;
-    const url = () => request?.url ?? (input as Partial<URL> | null)?.href ?? String(input);
-    let headers = init?.headers ?? request?.headers;
-    // An iterator of pairs can be read only once.
-    if (typeof (headers as Partial<Iterator<unknown>> | undefined)?.next === 'function') {
-      headers = [...(headers as Iterable<[string, string]>)];
-      args = [input, (init = { ...init, headers })];
-    }
-    let call: OutboundCall | undefined;
-    try {
-      call = beginCall(MetadataContext.current(), url, (name) => readHeader(headers, name));
-    } catch (error) {
-      return Promise.reject(error as Error);
-    }
-    // A layer beneath must not send what this one did not.
-    call ??= settledHeaders() && NOTHING;
-    if (!call || url().startsWith('data:')) return send.apply(this, args);
-    return fetchWithContext(send.bind(this), call, input, init);
+    return callFetch(send, this, args, beginCall);
   }
 
   // It inherits the function's members, such as those of node-fetch or of a mock.
   Object.setPrototypeOf(fetchWithMetadata, send);
   return Object.defineProperty(fetchWithMetadata, WRAPPED, { value: send }) as unknown as T;
-}
-
-function readHeader(headers: RequestInit['headers'], name: string): string | null | undefined {
-  if (typeof headers !== 'object' || headers === null) return undefined;
-  if (typeof (headers as Partial<Headers>).append === 'function')
-    return (headers as Headers).get(name);
-  const pairs = Symbol.iterator in headers ? [...(headers as string[][])] : Object.entries(headers);
-  const own = pairs.filter(([key]) => String(key).toLowerCase() === name.toLowerCase());
-  return own.map(([, value]) => String(value)).join();
 }

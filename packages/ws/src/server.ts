@@ -1,6 +1,7 @@
 import { MetadataContext } from '@ctx/core';
 import {
   httpInbound,
+  refuseRequest,
   runAsLayer,
   runInFreshScope,
   type HttpInbound,
@@ -12,7 +13,7 @@ import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { around } from './around.js';
 import { received } from './channels.js';
-import { refuse, writeAsBytes } from './handshake-response.js';
+import { writeAsBytes } from './handshake-response.js';
 import { callBackInCallersScope, scopeFinish, scopeSocket } from './socket-events.js';
 
 // By shape, so that users of this package need neither ws nor its types to resolve to our copy.
@@ -56,7 +57,7 @@ function instrument(server: RealServer, setup: Setup): void {
     return setup.inbound.handle(request, request, undefined, (error) => {
       if (!error) return handleUpgrade([request, socket, head, upgraded, ...rest]);
       // As for ws's own refusals, a listener takes over the answer.
-      if (!server.emit('wsClientError', error, socket, request)) refuse(socket, error);
+      if (!server.emit('wsClientError', error, socket, request)) refuseRequest(socket, error);
       return undefined;
     });
   });

@@ -126,7 +126,11 @@ export function httpInbound<Request>(options: InboundOptions<Request> = {}): Htt
       if (response && echoed.size > 0) {
         echoOnWriteHead(response, () => echoHeaders(echoed, contextOf(innermostScope(root))));
       }
-      return storage.run(scope, () => enter(request, raw, response, scope, !known, next));
+      const isBare = (request as unknown) === raw && !('app' in raw);
+      const result = storage.run(scope, () => enter(request, raw, response, scope, !known, next));
+      // On a server's own request, Express has shown itself only now, before any layer has waited.
+      if (isBare) guardFramework(request, raw);
+      return result;
     },
     echoHeaders: () => echoHeaders(echoed, MetadataContext.current()),
   };

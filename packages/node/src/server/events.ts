@@ -6,7 +6,12 @@ import { emitStream } from './http2-streams.js';
 import type { ServerRequest } from './server-request.js';
 
 /** Each comes with a request, and with its response or the socket. */
-const OTHER_REQUESTS = new Set<unknown>(['checkContinue', 'checkExpectation', 'upgrade', 'connect']);
+const OTHER_REQUESTS = new Set<unknown>([
+  'checkContinue',
+  'checkExpectation',
+  'upgrade',
+  'connect',
+]);
 
 /** Gives what stands in for a server's `emit`, so that all listeners of a request run in its scope. */
 export function scopingEmit(options: InboundOptions<ServerRequest> | undefined) {

@@ -21,7 +21,13 @@ export function emitStream(
   const [, stream, headers, , rawHeaders] = args as StreamEvent;
   if (listeners < 1 || !stream?.session) return emit.apply(server, args);
   const socket = stream.session.socket as Socket;
-  const request = { headers, rawHeaders, method: headers[':method'], url: headers[':path'], socket };
+  const request = {
+    headers,
+    rawHeaders,
+    method: headers[':method'],
+    url: headers[':path'],
+    socket,
+  };
 
   return inbound.handle(request, request, undefined, (error) => {
     if (error) {

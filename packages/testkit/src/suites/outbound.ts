@@ -16,7 +16,15 @@ type Call = (
 export interface OutboundAdapter {
   name: string;
   create(options?: OutboundOptions): Call | Promise<Call>;
-  skip?: Skips<'sending' | 'bodies' | 'existing' | 'destinations' | 'redirects'>;
+  skip?: Skips<
+    | 'sending'
+    | 'the moment of the call'
+    | 'redirects without a list'
+    | 'bodies'
+    | 'existing'
+    | 'destinations'
+    | 'redirects'
+  >;
 }
 
 const A = { 'tenant-id': 'A' };
@@ -63,16 +71,6 @@ export function describeOutbound(adapter: OutboundAdapter): void {
         expect(server.fields()).toEqual([{ processes: [TEXTS.map(({ wire }) => wire).join()] }]);
       });
 
-      it('sends the context of the moment of the call', async () => {
-        const { server, call } = await setUp();
-        await MetadataContext.run(A, () => {
-          const pending = call(server.url);
-          MetadataContext.createContext({ 'tenant-id': 'later' });
-          return pending;
-        });
-        expect(server.fields()).toEqual([SENT_A]);
-      });
-
       it('keeps nothing of where the client was made', async () => {
         const { server, call } = await MetadataContext.run(A, () => setUp());
         await call(server.url);
@@ -102,6 +100,18 @@ export function describeOutbound(adapter: OutboundAdapter): void {
         await expect(create({ destinations: ['a/b'] })).rejects.toThrow(/"a\/b"/);
         vi.stubEnv('METADATA_DESTINATIONS', 'a b');
         await expect(create({})).rejects.toThrow(/METADATA_DESTINATIONS.*"a b"/);
+      });
+    });
+
+    group('the moment of the call', () => {
+      it('sends the context of the moment of the call', async () => {
+        const { server, call } = await setUp();
+        await MetadataContext.run(A, () => {
+          const pending = call(server.url);
+          MetadataContext.createContext({ 'tenant-id': 'later' });
+          return pending;
+        });
+        expect(server.fields()).toEqual([SENT_A]);
       });
     });
 
@@ -181,6 +191,17 @@ export function describeOutbound(adapter: OutboundAdapter): void {
       });
     });
 
+    group('redirects without a list', () => {
+      it('do not bring it back after leaving the origin', async () => {
+        const { server, other, callAs } = await setUp();
+        await callAs(A, server.redirectTo(other.redirectTo(other.redirectTo(server.url))));
+        expect([server.fields(), other.fields()]).toEqual([
+          [SENT_A, {}],
+          [{}, {}],
+        ]);
+      });
+    });
+
     group('redirects', () => {
       it('carry the context within an origin, without piling values up', async () => {
         const { server, callAs } = await setUp(() => ({ existing: 'EXTEND' }));
@@ -193,15 +214,6 @@ export function describeOutbound(adapter: OutboundAdapter): void {
         await callAs(A, server.redirectTo(other.url, status), { headers: { 'x-own': '1' } });
         expect([server.fields(), other.fields()]).toEqual([[SENT_A], [{}]]);
         expect(other.requests[0]?.headers['x-own']).toBe('1');
-      });
-
-      it('do not bring it back after leaving the origin', async () => {
-        const { server, other, callAs } = await setUp();
-        await callAs(A, server.redirectTo(other.redirectTo(other.redirectTo(server.url))));
-        expect([server.fields(), other.fields()]).toEqual([
-          [SENT_A, {}],
-          [{}, {}],
-        ]);
       });
 
       it('carry it to another origin that is listed', async () => {

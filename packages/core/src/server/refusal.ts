@@ -1,0 +1,38 @@
+import { STATUS_CODES } from 'node:http';
+import type { Duplex } from 'node:stream';
+import { RequestRejectedError } from '../base/errors.js';
+
+interface Response {
+  writeHead(status: number, headers: Record<string, string | number>): unknown;
+  end(body: Buffer): unknown;
+}
+
+/**
+ * Answers a refused request where no framework does: on its response, or on the socket of an
+ * upgrade. Any error but a refusal gets status 500, and its text is for the operator alone.
+ *
+ * @example inbound.handle(req, req, res, (error) => (error ? refuseRequest(res, error) : next()));
+ */
+export function refuseRequest(answer: Response | Duplex, error: Error): void {
+  const isRefusal = error instanceof RequestRejectedError;
+  if (!isRefusal) process.emitWarning(error instanceof Error ? error : String(error));
+  const status = isRefusal ? error.status : 500;
+  const body = isRefusal ? error.message : 'Internal Server Error';
+  const headers = {
+    'Content-Type': 'text/plain; charset=utf-8',
+    'X-Content-Type-Options': 'nosniff',
+    'Content-Length': Buffer.byteLength(body),
+  };
+  if ('writeHead' in answer) {
+    answer.writeHead(status, headers);
+    answer.end(Buffer.from(body));
+    return;
+  }
+  const head = [
+    `HTTP/1.1 ${status} ${STATUS_CODES[status] ?? ''}`,
+    'Connection: close',
+    ...Object.entries(headers).map(([name, value]) => `${name}: ${value}`),
+  ];
+  const destroy = () => answer.destroy();
+  answer.on('error', destroy).end(`${head.join('\r\n')}\r\n\r\n${body}`, destroy);
+}
