@@ -7,16 +7,17 @@ import { run } from './shell.js';
 
 /**
  * pnpm and Yarn look a dependency up in the registry even when the app has its tarball, and `@ctx`
- * is not ours there. No package manager fetches an optional peer.
+ * is not ours there. npm looks up even an optional peer that is missing. A sibling that is named in
+ * `peerDependenciesMeta` alone is looked up by none, and pnpm still links it.
  */
 function withoutRegistry(manifest: Manifest): object {
   const dependencies = { ...manifest.dependencies };
   const peerDependencies = { ...manifest.peerDependencies };
   const peerDependenciesMeta = { ...manifest.peerDependenciesMeta };
-  for (const [name, range] of Object.entries({ ...dependencies, ...peerDependencies })) {
+  for (const name of Object.keys({ ...dependencies, ...peerDependencies })) {
     if (!name.startsWith('@ctx/')) continue;
     delete dependencies[name];
-    peerDependencies[name] = range;
+    delete peerDependencies[name];
     peerDependenciesMeta[name] = { optional: true };
   }
   return {

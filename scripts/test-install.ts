@@ -75,6 +75,8 @@ const managers = lazily(async () => {
     ...env,
     PATH: `${join(cwd, 'node_modules/.bin')}${delimiter}${process.env.PATH}`,
     YARN_REGISTRY: (await run('npm', ['config', 'get', 'registry'], { cwd })).trim(),
+    // Yarn takes a tarball of the same name and version from its cache.
+    YARN_CACHE_FOLDER: join(cwd, 'cache'),
     YARN_DISABLE_SELF_UPDATE_CHECK: 'true',
     npm_config_update_notifier: 'false',
   };
@@ -154,7 +156,7 @@ async function testGateway(): Promise<void> {
 async function testJest(): Promise<void> {
   const cwd = copyApp('nest-jest');
   await testApp(cwd, await publishedWithSiblings('nest'), ['express', '@nestjs/core']);
-  await npmInstall(['@nestjs/axios@4.0.1', '@nestjs/microservices@11.2.14', 'axios@1.22.0'], {
+  await npmInstall(['@nestjs/axios@4.0.1', '@nestjs/microservices@11.2.12', 'axios@1.22.0'], {
     cwd,
   });
   await run('npm', ['run', 'test:mocks'], { cwd, env });
@@ -170,13 +172,13 @@ async function testBundles(entry: string, peers: string[]): Promise<void> {
 async function testManager(manager: string, ...install: string[]): Promise<void> {
   const options = { cwd: copyApp('any-manager', manager), env: await managers() };
   const tarballs = await vendored(options.cwd, 'nest', 'gateway');
-  await run(manager, [...install, '--prefer-offline', ...tarballs], options);
+  await run(manager, [...install, ...tarballs], options);
   await run(manager, ['run', 'test'], options);
 
   // A tarball whose siblings were forgotten: only the published kind sends the manager asking.
   const alone = async (name: string, tarball = '') => {
     const cwd = newApp(`${manager}-${name}`);
-    await attempt(manager, [...install, '--prefer-offline', tarball], { ...options, cwd });
+    await attempt(manager, [...install, tarball], { ...options, cwd });
     return askedBy(`${manager}-${name}`);
   };
   const gateway = filesIn(join(options.cwd, 'vendor')).find((file) => /ctx-gateway-/.test(file));
@@ -229,8 +231,8 @@ const CHECKS: Check[] = [
   ['Nest with Jest', testJest],
   ['Nest bundled with its peers', () => testBundles('with-peers', NEST_PEERS)],
   ['Nest bundled without its peers', () => testBundles('without-peers', [])],
-  ['installed by npm', () => testManager('npm', 'install', '--no-audit')],
-  ['installed by pnpm', () => testManager('pnpm', 'add')],
+  ['installed by npm', () => testManager('npm', 'install', '--no-audit', '--prefer-offline')],
+  ['installed by pnpm', () => testManager('pnpm', 'add', '--prefer-offline')],
   ['installed by Yarn 1', () => testManager('yarn', 'add')],
   ['pnpm workspace', testWorkspace],
   ['oldest TypeScript', testTypes],
