@@ -32,6 +32,7 @@ export interface Scope {
   carried?: true;
 }
 
+/** @internal Its type would make the declarations need `@types/node`. */
 export const storage = state.storage as AsyncLocalStorage<Scope | undefined>;
 const NO_ELEMENTS: readonly object[] = [];
 
