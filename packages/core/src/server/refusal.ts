@@ -1,10 +1,16 @@
 import { STATUS_CODES } from 'node:http';
-import type { Duplex } from 'node:stream';
 import { RequestRejectedError } from '../base/errors.js';
 
 interface Response {
   writeHead(status: number, headers: Record<string, string | number>): unknown;
-  end(body: Buffer): unknown;
+  end(body: Uint8Array): unknown;
+}
+
+// By shape, so that the declarations need no @types/node.
+interface Socket {
+  on(event: 'error', listener: () => void): this;
+  end(text: string, done: () => void): unknown;
+  destroy(): unknown;
 }
 
 /**
@@ -13,7 +19,7 @@ interface Response {
  *
  * @example inbound.handle(req, req, res, (error) => (error ? refuseRequest(res, error) : next()));
  */
-export function refuseRequest(answer: Response | Duplex, error: Error): void {
+export function refuseRequest(answer: Response | Socket, error: Error): void {
   const isRefusal = error instanceof RequestRejectedError;
   if (!isRefusal) process.emitWarning(error instanceof Error ? error : String(error));
   const status = isRefusal ? error.status : 500;
