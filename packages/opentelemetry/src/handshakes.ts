@@ -5,13 +5,13 @@ import { watchRequests } from './channels.js';
 
 /**
  * The http instrumentation passes over an incoming WebSocket handshake, and sees an outgoing one
- * before it has its field headers. So `@ctx/ws` announces both.
+ * before it has its field headers. So core announces the one, and `@ctx/ws` the other.
  */
 export function watchHandshakes(): void {
-  watchRequests('ctx:ws:handshake:received', (request: IncomingMessage) => {
+  watchRequests('ctx:upgrade:received', (request: IncomingMessage) => {
     propagation.extract(ROOT_CONTEXT, request.headers);
   });
-  watchRequests('ctx:ws:handshake:prepared', (request: ClientRequest) => {
+  watchRequests('ctx:upgrade:prepared', (request: ClientRequest) => {
     const baggage = baggageFor(request.getHeaders());
     if (baggage) request.setHeader(BAGGAGE, baggage);
     else if (baggage === '') request.removeHeader(BAGGAGE);

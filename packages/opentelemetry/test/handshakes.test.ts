@@ -1,4 +1,5 @@
 import { MetadataContext } from '@ctx/core';
+import { instrument } from '@ctx/node';
 import { listen, seen, useFields } from '@ctx/testkit';
 import { withMetadataContext } from '@ctx/ws';
 import { once } from 'node:events';
@@ -72,4 +73,26 @@ describe('a WebSocket handshake', () => {
       expect(await arrived).toEqual(expected);
     },
   );
+
+  describe('above instrument()', () => {
+    function instrumentAll() {
+      const instrumented = instrument({ destinations: ['127.0.0.1'] });
+      onTestFinished(() => instrumented.close());
+    }
+
+    it("gets nothing that the client's own destinations withhold", async () => {
+      instrumentAll();
+      const { url, arrived } = await start();
+      await connect(url, { destinations: [] });
+      expect(await arrived).toEqual([{}, undefined]);
+    });
+
+    it('still gives the fields that only baggage names', async () => {
+      instrumentAll();
+      const { url, arrived } = await start();
+      const finishRequest = (request) => request.setHeader('baggage', 'tenant-id=A').end();
+      await once(new WebSocket(url, { finishRequest }), 'open');
+      expect(await arrived).toEqual([{ 'tenant-id': ['A'] }, 'tenant-id=A']);
+    });
+  });
 });

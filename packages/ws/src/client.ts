@@ -5,9 +5,9 @@ import {
   type OutboundCall,
   type OutboundOptions,
 } from '@ctx/core/adapter';
+import { channel } from 'node:diagnostics_channel';
 import type { EventEmitter } from 'node:events';
 import type { ClientRequest } from 'node:http';
-import { prepared } from './channels.js';
 import { scopeFinish, scopeSocket } from './socket-events.js';
 
 export interface ClientClass {
@@ -23,6 +23,9 @@ interface ClientOptions {
 }
 
 type RealClass = new (...args: unknown[]) => EventEmitter;
+
+// For @ctx/opentelemetry: the http instrumentation sees a handshake before it has its fields.
+const prepared = channel('ctx:upgrade:prepared');
 
 /** On a wrapped class, and on the `finishRequest` that it passes on. */
 const WRAPPED = Symbol.for('@ctx/ws/client');

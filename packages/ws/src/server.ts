@@ -12,7 +12,6 @@ import type { EventEmitter } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { around } from './around.js';
-import { received } from './channels.js';
 import { writeAsBytes } from './handshake-response.js';
 import { callBackInCallersScope, scopeFinish, scopeSocket } from './socket-events.js';
 
@@ -53,7 +52,6 @@ function instrument(server: RealServer, setup: Setup): void {
         scopeFinish(socket, context);
         return callback(client, ...more);
       });
-    received.publish({ request });
     return setup.inbound.handle(request, request, undefined, (error) => {
       if (!error) return handleUpgrade([request, socket, head, upgraded, ...rest]);
       // As for ws's own refusals, a listener takes over the answer.

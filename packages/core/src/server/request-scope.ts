@@ -1,3 +1,4 @@
+import { channel } from 'node:diagnostics_channel';
 import { NoScopeError } from '../base/errors.js';
 import { EMPTY } from '../context/metadata-context.js';
 import { currentScope, newScope, storage, type Scope } from '../context/scope.js';
@@ -10,12 +11,16 @@ export interface InboundRequest {
   readonly headers: HttpHeaders | Headers;
 }
 
+// For @ctx/opentelemetry: no instrumentation shows it an upgrade, whose baggage may hold fields.
+const upgrades = channel('ctx:upgrade:received');
+
 export function scopeOf(request: object): Scope | undefined {
   return (request as { [SCOPE]?: Scope })[SCOPE];
 }
 
 /** A fresh scope, in which the events of the request and its response fire from now on. */
 export function openRequestScope(request: InboundRequest, response: object | undefined): Scope {
+  if ((request as { upgrade?: unknown }).upgrade === true) upgrades.publish({ request });
   const scope = newScope(EMPTY);
   scope.root = scope.owner = scope;
   scope.vouched = NO_FIELDS;
