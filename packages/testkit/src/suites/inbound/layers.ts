@@ -1,4 +1,4 @@
-import { MetadataContext, PropagatedContext } from '@ctx/core';
+import { bindCallbacks, MetadataContext, PropagatedContext } from '@ctx/core';
 import { once } from 'node:events';
 import { setImmediate as turn } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
@@ -92,15 +92,17 @@ export function layerCases(group: Group, start: StartApp): void {
       expect(onError).toHaveReturnedWith(of('A'));
     });
 
-    it('do not take the run that a handler opened while they waited', async () => {
+    // After an await, nothing tells B's run from one that A's own callback opens around next.
+    it.each<[string, Queue, (wait: Queue) => Queue]>([
+      ['as its layer began', (job) => job(), (wait) => wait],
+      ['after an await, given bindCallbacks', (job) => void turn().then(job), bindCallbacks],
+    ])('do not take the run that another request opened %s', async (_, begin, cure) => {
       let release: (() => void) | undefined;
+      const wait = cure((callback) => void (release = callback));
+      const job = () =>
+        void MetadataContext.run({ 'tenant-id': 'job-of-B' }, () => turn().then(release));
       const app = await start({
-        layers: [(next) => (tenant() === 'A' ? void (release = next) : next())],
-        handle() {
-          if (tenant() === 'B')
-            void MetadataContext.run({ 'tenant-id': 'job-of-B' }, () => turn().then(release));
-          return JSON.stringify(seen());
-        },
+        layers: [(next) => (tenant() === 'A' ? wait(next) : (begin(job), next()))],
       });
       const waiting = app.ask({ 'tenant-id': 'A' });
       await vi.waitUntil(() => release, { interval: 2, timeout: 10_000 });
