@@ -27,7 +27,7 @@ describeInbound({
         new Promise((resolve, reject) => {
           layer((error) => (error ? reject(error) : resolve(next())), c.env.incoming);
         });
-      app.use(callingBack, inScope);
+      app.use(inScope, callingBack, inScope);
     }
     if (second) useMetadataContext(app, second);
     app.all('*', async (c) => {
