@@ -19,7 +19,7 @@ export interface MessageOutboundOptions {
   existing?: MergeStrategy | undefined;
 }
 
-function readUtf8(header: Uint8Array, field: string): string {
+export function readUtf8(header: Uint8Array, field: string): string {
   const bytes = Buffer.isBuffer(header) ? header : Buffer.from(header);
   const text = bytes.toString();
   if (!text.includes('\ufffd') || isUtf8(bytes)) return text;
@@ -61,6 +61,28 @@ export function messageOutbound(
   options: MessageOutboundOptions = {},
 ): () => AddToMessage | undefined {
   checkOptionNames(options, ['existing'], 'a Kafka client');
+  return sender(options, KAFKA_FORMAT);
+}
+
+/** How one kind of message holds a field. */
+export interface MessageFormat {
+  /** What of a field's text it can carry. */
+  carriable(text: string, field: string): string;
+  toHeader(text: string): string | string[];
+  /** Makes strings or bytes of a message's own header. */
+  fromHeader(header: unknown): unknown;
+}
+
+const KAFKA_FORMAT: MessageFormat = {
+  carriable: (text) => text,
+  toHeader: (text) => (text.includes(',') ? valuesOf(text) : text),
+  fromHeader: (header) => header,
+};
+
+export function sender(
+  options: MessageOutboundOptions,
+  { carriable, toHeader, fromHeader }: MessageFormat,
+): () => AddToMessage | undefined {
   const { existing = 'KEEP' } = options;
   checkStrategy(existing, 'The option existing');
   checkSettings();
@@ -68,7 +90,8 @@ export function messageOutbound(
   return function beginSend() {
     const { layout } = settings();
     const { fields } = MetadataContext.current();
-    const texts = textsToSend(fields, settings());
+    let texts = textsToSend(fields, settings());
+    if (!fields.ascii) texts = texts.map((text, at) => carriable(text, layout.names[at] as string));
     trace?.(`message out: ${describeSent(fields, layout, texts)}`);
     const sent = layout.names
       .map((name, position) => ({ name, position, text: texts[position] ?? '' }))
@@ -84,7 +107,7 @@ export function messageOutbound(
           result[name] = header;
           continue;
         }
-        const ownText = ownValues(own[position]).join();
+        const ownText = ownValues(fromHeader(own[position])).join();
         if (existing === 'KEEP' && ownText !== '') {
           trace?.(`message out: keeps its own ${name}=${quote(ownText)}`);
           continue;
@@ -95,10 +118,6 @@ export function messageOutbound(
       return result;
     }) as AddToMessage;
   };
-}
-
-function toHeader(text: string): string | string[] {
-  return text.includes(',') ? valuesOf(text) : text;
 }
 
 function ownValues(header: unknown): string[] {

@@ -1,0 +1,78 @@
+import { checkOptionNames } from '../base/option-checks.js';
+import { settings } from '../config/in-force.js';
+import type { MetadataContext } from '../context/metadata-context.js';
+import { positionOf, valuesOf } from '../fields/fields.js';
+import { isHeader } from './header-objects.js';
+import {
+  extractMessage,
+  sender,
+  type AddToMessage,
+  type MessageHeaders,
+  type MessageOutboundOptions,
+} from './message-headers.js';
+import { reportInvalid } from './read-headers.js';
+
+/**
+ * `extractMessage` for AMQP, NATS and MQTT, whose clients have decoded the headers already. A whole
+ * number counts as its digits. No header makes this throw.
+ *
+ * @example runInFreshScope(extractTable(message.properties.headers), () => handle(message));
+ */
+export function extractTable(headers: MessageHeaders | null | undefined): MetadataContext {
+  const { layout } = settings();
+  let table = typeof headers === 'object' ? headers : undefined;
+  for (const key in table) {
+    const position = positionOf(layout, key);
+    const header = table?.[key];
+    if (position === undefined || isIntact(header)) continue;
+    table = { ...table, [key]: readable(header, layout.names[position] as string) };
+  }
+  return extractMessage(table);
+}
+
+// A decoder leaves this character for any broken byte, which would make two tenants' names equal.
+const isIntact = (text: unknown) => typeof text === 'string' && !text.includes('\ufffd');
+
+function readable(header: unknown, field: string): unknown[] {
+  let flaw: string | undefined;
+  const parts = withDigits(header).flatMap((one): unknown[] => {
+    if (one == null) return [];
+    if (!isHeader(one)) flaw = 'is neither text nor a whole number below 2^53';
+    else if (typeof one !== 'string' || isIntact(one)) return [one];
+    else {
+      flaw = 'is not UTF-8';
+      return [valuesOf(one).filter(isIntact).join()];
+    }
+    return [];
+  });
+  if (flaw) reportInvalid(field, flaw);
+  return parts;
+}
+
+function withDigits(header: unknown): unknown[] {
+  const isExact = (one: unknown) => typeof one === 'bigint' || Number.isSafeInteger(one);
+  return [header].flat().map((one) => (isExact(one) ? String(one) : one));
+}
+
+// An MQTT broker closes the connection over a noncharacter, and `readable` leaves the other out.
+const UNCARRIABLE = /[\p{Noncharacter_Code_Point}\ufffd]/u;
+
+function carriable(text: string, field: string): string {
+  if (!UNCARRIABLE.test(text)) return text;
+  reportInvalid(field, 'has a replacement character or a noncharacter');
+  return valuesOf(text)
+    .filter((value) => !UNCARRIABLE.test(value))
+    .join();
+}
+
+/**
+ * `messageOutbound` for AMQP, NATS and MQTT: a field is one header, its values joined by commas.
+ *
+ * @example const add = beginSend(); if (add) options = { ...options, headers: add(options.headers) };
+ */
+export function tableOutbound(
+  options: MessageOutboundOptions = {},
+): () => AddToMessage | undefined {
+  checkOptionNames(options, ['existing'], 'a message client');
+  return sender(options, { carriable, toHeader: (text) => text, fromHeader: withDigits });
+}
