@@ -1,0 +1,55 @@
+import { extractTable, holdScope, runInFreshScope } from '@ctx/core/adapter';
+
+export type Method = (this: unknown, ...args: unknown[]) => unknown;
+
+export interface Message {
+  properties?: { headers?: Record<string, unknown> };
+}
+
+/** The methods of connections and channels that may take a callback. */
+const CALLING_BACK = `createChannel createConfirmChannel updateSecret close publish sendToQueue
+  waitForConfirms consume cancel get prefetch recover assertQueue checkQueue deleteQueue purgeQueue
+  bindQueue unbindQueue assertExchange checkExchange deleteExchange bindExchange
+  unbindExchange`.split(/\s+/);
+
+/** Has `around` called in place of a method, if `target` has it. */
+export function wrap(
+  target: object,
+  name: string,
+  around: (call: (args: unknown[]) => unknown, args: unknown[]) => unknown,
+): void {
+  const method: unknown = Reflect.get(target, name);
+  if (typeof method !== 'function') return;
+  const value = new Proxy(method as Method, {
+    apply: (_, self, args) => around((given) => method.apply(self, given), args),
+  });
+  Object.defineProperty(target, name, { value, writable: true, configurable: true });
+}
+
+/** The socket fires callbacks and events, in the context of whoever opened it or wrote last. */
+export function scopeCallbacks(client: object): void {
+  for (const name of CALLING_BACK) {
+    wrap(client, name, (call, args) =>
+      // A consumer gets the scope of each message, and must not hold on to this one.
+      call(args.map((arg, at) => (name === 'consume' && at === 1 ? arg : inThisScope(arg)))),
+    );
+  }
+  const outside = holdScope('none');
+  wrap(client, 'emit', (emit, args) =>
+    args[0] === 'return'
+      ? inScopeOf(args[1] as Message, () => emit(args))
+      : outside.apply(emit, undefined, [args]),
+  );
+}
+
+export function inScopeOf<Result>(message: Message | null, fn: () => Result): Result {
+  return runInFreshScope(extractTable(message?.properties?.headers), fn);
+}
+
+function inThisScope(callback: unknown): unknown {
+  if (typeof callback !== 'function') return callback;
+  const scope = holdScope();
+  return function (this: unknown, ...args: unknown[]) {
+    return scope.apply(callback as Method, this, args);
+  };
+}

@@ -1,0 +1,79 @@
+import {
+  extractTable,
+  runInFreshScope,
+  tableOutbound,
+  type MessageOutboundOptions,
+} from '@ctx/core/adapter';
+import { instrumentChannel, type Setup } from './channel.js';
+import { instrumentConnection } from './connection.js';
+import { scopeCallbacks } from './callbacks.js';
+
+// By shape, so that the promise API, the callback API and amqp-connection-manager all fit.
+interface Connection {
+  createChannel(...args: never[]): unknown;
+}
+
+interface Channel {
+  publish(...args: never[]): unknown;
+  consume(...args: never[]): unknown;
+}
+
+const SETUP = Symbol.for('@ctx/amqplib');
+
+/**
+ * Makes a channel carry the context, or every channel that a connection opens from now on, and
+ * returns it. Twice is the same as once; options that are given again replace the earlier ones.
+ *
+ * @example const connection = withMetadataContext(await connect('amqp://rabbitmq'));
+ */
+export function withMetadataContext<T extends Connection | Channel>(
+  client: T,
+  options?: MessageOutboundOptions,
+): T {
+  const beginSend = tableOutbound(options);
+  if (!has(client, 'consume') && !has(client, 'createChannel')) {
+    throw new TypeError(
+      'withMetadataContext() takes a connection or a channel of amqplib: ' +
+        'withMetadataContext(await connect(url)).',
+    );
+  }
+  const known = Reflect.get(client, SETUP) as Setup | undefined;
+  if (!known) instrument(client, { beginSend });
+  else if (options) known.beginSend = beginSend;
+  return client;
+}
+
+function instrument(client: object, setup: Setup): void {
+  if (SETUP in client) return;
+  Object.defineProperty(client, SETUP, { value: setup });
+  scopeCallbacks(client);
+  if (has(client, 'consume')) instrumentChannel(client, setup);
+  else {
+    instrumentConnection(client, (channel) => {
+      if (has(channel, 'consume')) instrument(channel, { ...setup });
+    });
+  }
+}
+
+function has(client: unknown, method: string): client is object {
+  return typeof Reflect.get(Object(client), method) === 'function';
+}
+
+/**
+ * Runs `fn` in a fresh scope with the context of a message from `get`.
+ *
+ * @example if (message) await runWithMessage(message, () => handle(message));
+ */
+export function runWithMessage<Result>(
+  message: {
+    readonly properties: { readonly headers?: Readonly<Record<string, unknown>> | undefined };
+  },
+  fn: () => Result,
+): Result {
+  if (!message?.properties) {
+    throw new TypeError(
+      'runWithMessage() takes a message. get() gives false for an empty queue: check for that first.',
+    );
+  }
+  return runInFreshScope(extractTable(message.properties.headers), fn);
+}

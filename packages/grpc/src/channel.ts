@@ -1,0 +1,53 @@
+import { holdScope } from '@ctx/core/adapter';
+import type { ChannelInterface as Channel } from '@grpc/grpc-js';
+
+const READY = 2;
+const SCOPED = Symbol.for('@ctx/grpc/channel');
+
+/**
+ * Has a channel answer each call in the scope that made it, so that interceptors hear it there too.
+ * It adds no fields: other clients may share the channel.
+ */
+export function scopeChannel(channel: Channel): void {
+  if (SCOPED in channel) return;
+  Object.defineProperty(channel, SCOPED, {});
+  const { createCall, getConnectivityState, watchConnectivityState } = channel;
+  // A connection outlives the request that happens to open it, and starts the calls that wait.
+  const outside = holdScope('none');
+
+  channel.getConnectivityState = (...args) => outside.apply(getConnectivityState, channel, args);
+  channel.watchConnectivityState = (state, deadline, callback) =>
+    watchConnectivityState.call(channel, state, deadline, inThisScope(callback));
+
+  channel.createCall = (...args) => {
+    const scope = holdScope();
+    const call = createCall.apply(channel, args);
+    const { start, sendMessageWithContext } = call;
+    call.start = (metadata, listener) => {
+      const isReady = getConnectivityState.call(channel, false) === READY;
+      (isReady ? scope : outside).apply(start, call, [
+        metadata,
+        {
+          onReceiveMetadata: (got) => scope.apply(listener.onReceiveMetadata, listener, [got]),
+          onReceiveMessage: (got) => scope.apply(listener.onReceiveMessage, listener, [got]),
+          onReceiveStatus: (got) => scope.apply(listener.onReceiveStatus, listener, [got]),
+        },
+      ]);
+    };
+    call.sendMessageWithContext = (context, message) => {
+      const { callback } = context;
+      const scoped = callback && { ...context, callback: inThisScope(callback, scope) };
+      sendMessageWithContext.call(call, scoped ?? context, message);
+    };
+    return call;
+  };
+}
+
+export function inThisScope<Args extends unknown[]>(
+  callback: (...args: Args) => void,
+  scope = holdScope(),
+): (...args: Args) => void {
+  return function (this: unknown, ...args) {
+    return scope.apply(callback, this, args);
+  };
+}

@@ -1,0 +1,124 @@
+import { grpcOutbound, holdScope, type OutboundOptions } from '@ctx/core/adapter';
+import type { Client, Metadata } from '@grpc/grpc-js';
+import type { EventEmitter } from 'node:events';
+import { inThisScope, scopeChannel } from './channel.js';
+import { originsOf } from './target.js';
+
+type Method = (...args: unknown[]) => EventEmitter;
+
+interface Setup {
+  addContext: ReturnType<typeof grpcOutbound>;
+}
+
+interface Internals {
+  checkMetadataAndOptions?(): { metadata: Metadata };
+}
+
+const SETUP = Symbol.for('@ctx/grpc');
+
+/** The methods that take a path first, with the place of their metadata. */
+const GENERIC = {
+  makeUnaryRequest: 4,
+  makeServerStreamRequest: 4,
+  makeClientStreamRequest: 3,
+  makeBidiStreamRequest: 3,
+};
+
+/**
+ * Makes a client send the context and answer in its caller's scope, and returns it. Twice is the
+ * same as once; options that are given again replace the earlier ones.
+ *
+ * @example const orders = withMetadataContext(new Orders('orders:50051', credentials));
+ */
+export function withMetadataContext<T extends Pick<Client, 'waitForReady' | 'close'>>(
+  client: T,
+  options?: OutboundOptions,
+): T {
+  const addContext = grpcOutbound(options);
+  // A client takes the Metadata of another copy of grpc-js for call options, so it is asked for its own.
+  const blank = (client as Internals | undefined)?.checkMetadataAndOptions?.().metadata;
+  if (!blank) {
+    throw new TypeError(
+      'withMetadataContext() takes a client of @grpc/grpc-js: ' +
+        'withMetadataContext(new Orders(address, credentials)). A server takes metadataContext().',
+    );
+  }
+  if (Object.hasOwn(client, SETUP)) {
+    if (options) (Reflect.get(client, SETUP) as Setup).addContext = addContext;
+    return client;
+  }
+  const setup: Setup = { addContext };
+  instrument(client, blank.constructor as typeof Metadata, setup);
+  return Object.defineProperty(client, SETUP, { value: setup });
+}
+
+function instrument(client: object, OwnMetadata: typeof Metadata, setup: Setup): void {
+  // From the base class: a service may have a method called getChannel.
+  const owners = prototypesOf(client);
+  const base = owners.findLast((owner) => Object.hasOwn(owner, 'getChannel')) as Client;
+  const channel = base.getChannel.call(client);
+  const origins = originsOf(channel);
+  scopeChannel(channel);
+
+  function wrap(name: string, at: number, ownPath?: string): void {
+    const own = Object.hasOwn(client, name) ? (Reflect.get(client, name) as Method) : undefined;
+    const prototype = Object.getPrototypeOf(client) as Record<string, Method>;
+    function withContext(this: unknown, ...args: unknown[]): EventEmitter {
+      const given = args[at] instanceof OwnMetadata ? args[at] : undefined;
+      const metadata = given ?? new OwnMetadata();
+      const path = ownPath ?? String(args[0]);
+      const sent = setup.addContext(
+        metadata,
+        origins.map((origin) => origin + path),
+      );
+      if (sent !== metadata) {
+        args.length = Math.max(args.length, at);
+        args.splice(at, given ? 1 : 0, sent);
+      }
+      // An interceptor may pass the answer on from a shared connection's callback.
+      const scope = holdScope();
+      if (args.length > at) scopeCallback(args);
+      const call = (own ?? (prototype[name] as Method)).apply(this, args);
+      // The app may have promisified the method in its place.
+      if (typeof call?.emit !== 'function') return call;
+      scope.bindEvents(call);
+      if ('write' in call && 'end' in call) scopeWrites(call as Writer);
+      return call;
+    }
+    // A generated method has its definition as members.
+    const value = Object.assign(withContext, own ?? prototype[name]);
+    const enumerable = !(name in GENERIC);
+    Object.defineProperty(client, name, { value, enumerable, writable: true, configurable: true });
+  }
+
+  for (const [name, at] of Object.entries(GENERIC)) wrap(name, at);
+  // These hold the generic methods of the base class, and so pass ours by.
+  const generated = new Map<string, Partial<{ path: string; requestStream: boolean }>>();
+  for (const owner of owners) {
+    for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(owner))) {
+      if (typeof value === 'function' && !generated.has(name)) generated.set(name, value as object);
+    }
+  }
+  for (const [name, { path, requestStream }] of generated) {
+    if (typeof path === 'string') wrap(name, requestStream ? 0 : 1, path);
+  }
+}
+
+function prototypesOf(object: object | null): object[] {
+  return object ? [object, ...prototypesOf(Object.getPrototypeOf(object) as object | null)] : [];
+}
+
+function scopeCallback(args: unknown[]): void {
+  const last = args.at(-1);
+  if (typeof last === 'function') args[args.length - 1] = inThisScope(last as () => void);
+}
+
+type Writer = Record<'write' | 'end', (...args: unknown[]) => unknown>;
+
+/** Several requests may write to one stream. */
+function scopeWrites(stream: Writer): void {
+  for (const name of ['write', 'end'] as const) {
+    const method = stream[name];
+    stream[name] = (...args) => (scopeCallback(args), method.apply(stream, args));
+  }
+}

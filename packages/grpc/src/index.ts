@@ -1,0 +1,2 @@
+export { withMetadataContext } from './client.js';
+export { metadataContext, type IncomingCall } from './server.js';

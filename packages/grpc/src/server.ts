@@ -1,0 +1,71 @@
+import { ConfigurationError } from '@ctx/core';
+import { grpcInbound, holdScope, type GrpcInboundOptions } from '@ctx/core/adapter';
+import type {
+  Metadata,
+  ServerInterceptingCall,
+  ServerInterceptingCallInterface,
+  ServerInterceptor,
+} from '@grpc/grpc-js';
+import type { PeerCertificate } from 'node:tls';
+
+/**
+ * What `trust` and `derive` get. `getHost` and `getAuthContext` need a grpc-js that has them.
+ *
+ * @example const derive = (call: IncomingCall) => ({ 'tenant-id': call.getHost().split('.')[0] });
+ */
+export interface IncomingCall {
+  readonly metadata: Metadata;
+  getPath(): string;
+  getPeer(): string;
+  getHost(): string;
+  getAuthContext(): { transportSecurityType?: string; sslPeerCertificate?: PeerCertificate };
+}
+
+/**
+ * A server interceptor that gives each call a scope with its context. Put it first.
+ *
+ * @example const server = new Server({ interceptors: [metadataContext()] });
+ */
+export function metadataContext(options?: GrpcInboundOptions<IncomingCall>): ServerInterceptor {
+  if (options && 'requestDeserialize' in Object(options)) {
+    throw new ConfigurationError(
+      'The interceptor got a method in place of its options. Call it: [metadataContext()].',
+    );
+  }
+  const enter = grpcInbound(options);
+
+  // It changes the call and adds no ServerInterceptingCall, which would send headers earlier.
+  return function metadataContextInterceptor({ path }, call) {
+    const { start, sendMessage } = call;
+    let scope = holdScope('none');
+    call.start = (listener) =>
+      start.call(call, {
+        onReceiveMetadata: (metadata) =>
+          enter(describe(call, path, metadata), (refusal) => {
+            scope = holdScope();
+            if (refusal) call.sendStatus(refusal);
+            else listener.onReceiveMetadata(metadata);
+          }),
+        onReceiveMessage: (message) => scope.apply(listener.onReceiveMessage, listener, [message]),
+        onReceiveHalfClose: () => scope.apply(listener.onReceiveHalfClose, listener, []),
+        onCancel: () => scope.apply(listener.onCancel, listener, []),
+      });
+    call.sendMessage = (message, sent) =>
+      sendMessage.call(call, message, () => scope.apply(sent, undefined, []));
+    return call as ServerInterceptingCall;
+  };
+}
+
+function describe(
+  call: ServerInterceptingCallInterface,
+  path: string,
+  metadata: Metadata,
+): IncomingCall {
+  return {
+    metadata,
+    getPath: () => path,
+    getPeer: () => call.getPeer(),
+    getHost: () => call.getHost(),
+    getAuthContext: () => call.getAuthContext(),
+  };
+}

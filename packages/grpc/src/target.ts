@@ -1,0 +1,27 @@
+import type { ChannelInterface as Channel } from '@grpc/grpc-js';
+
+/** What grpc-js tells in no public way. Without it a channel counts as plain, and as its target. */
+interface Internals {
+  internalChannel?: {
+    credentials?: { _isSecure?(): boolean };
+    options?: { 'grpc.http_connect_target'?: string };
+  };
+}
+
+const TARGET = /^([\w+.-]+):(?:\/\/[^/]*\/)?(.*)$/s;
+
+/** The origins that a channel may call, for `destinations`: `dns:///orders` is `http://orders:443`. */
+export function originsOf(channel: Channel): string[] {
+  const { credentials, options } = (channel as Internals).internalChannel ?? {};
+  // Behind an HTTP proxy, getTarget() names the proxy.
+  const target = options?.['grpc.http_connect_target'] ?? channel.getTarget();
+  const [, scheme = '', addresses = target] = TARGET.exec(target) ?? [];
+  const protocol = credentials?._isSecure?.() ? 'https' : 'http';
+  if (scheme.startsWith('unix')) return [`${protocol}://localhost`];
+  return addresses.split(',').map((address) => `${protocol}://${withPort(address)}`);
+}
+
+function withPort(address: string): string {
+  if (/^[^[].*:.*:|^::/.test(address)) return `[${address}]:443`;
+  return /:\d+$/.test(address) ? address : `${address}:443`;
+}
