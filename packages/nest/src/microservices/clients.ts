@@ -1,34 +1,74 @@
-import { runInFreshScope } from '@ctx/core/adapter';
-import { withMetadataContext } from '@ctx/kafkajs';
+import { holdScope } from '@ctx/core/adapter';
+import { withMetadataContext } from '@ctx/grpc';
 import { isInUse, withOptionsFor } from '../hooking/application.js';
 import { callWithContext } from '../hooking/observables.js';
-import { wrapMethod } from '../hooking/wrap-method.js';
+import { wrapMethod, type Classes } from '../hooking/wrap-method.js';
+import type { Handler } from './handlers.js';
 
-type Producer = Parameters<typeof withMetadataContext>[0];
+type GrpcClient = Parameters<typeof withMetadataContext>[0];
 
-const adopted = new WeakSet<Producer>();
+const outside = holdScope('none');
 
-/** Makes every Kafka client send the context, and every client answer in its subscriber's scope. */
-export function hookClients(anyClient: object, kafkaClient: object): void {
-  hookCall(anyClient, 'send');
-  hookCall(anyClient, 'emit');
-  if ('emitBatch' in kafkaClient) hookCall(kafkaClient, 'emitBatch');
+/** Makes every client answer in its subscriber's scope, and its connection belong to no request. */
+export function hookClients(classes: Classes): void {
+  hookCall(classes('ClientProxy'), 'send');
+  hookCall(classes('ClientProxy'), 'emit');
+  hookStatus(classes('ClientProxy'));
+  if ('emitBatch' in classes('ClientKafka')) hookCall(classes('ClientKafka'), 'emitBatch');
+  for (const ending of ['Kafka', 'RMQ', 'Nats', 'Mqtt', 'Redis', 'TCP']) {
+    hookConnection(classes(`Client${ending}`));
+  }
+  hookGrpc(classes('ClientGrpcProxy'));
+}
 
-  // Every send waits for connect(), which gives the producer.
-  wrapMethod(kafkaClient, 'connect', async (connect, args, client) => {
-    if (!isInUse()) return connect(...args);
-    // The connection outlives the request that happens to open it.
-    const producer = (await runInFreshScope(null, connect, ...args)) as Producer | null;
-    if (producer && !adopted.has(producer)) {
-      adopted.add(producer);
-      withOptionsFor(client, ({ existing }) => withMetadataContext(producer, { existing }));
-    }
-    return producer;
+const answering = (method: Handler, args: unknown[]) =>
+  isInUse() ? callWithContext(() => method(...args)) : method(...args);
+
+function hookCall(prototype: object, name: string): void {
+  wrapMethod(prototype, name, answering);
+}
+
+/** Nest 10 has neither `status` nor `on`. */
+function hookStatus(anyClient: object): void {
+  const status = Object.getOwnPropertyDescriptor(anyClient, 'status')?.get;
+  if (!status) return;
+  Object.defineProperty(anyClient, 'status', {
+    get(this: object) {
+      return answering(() => status.call(this), []);
+    },
   });
 }
 
-function hookCall(prototype: object, name: string): void {
-  wrapMethod(prototype, name, (method, args) =>
-    isInUse() ? callWithContext(() => method(...args)) : method(...args),
+function hookConnection(client: object): void {
+  // The connection outlives the request that happens to open it.
+  wrapMethod(client, 'connect', (connect, args) =>
+    isInUse() ? outside.apply(connect, undefined, args) : connect(...args),
   );
+  if (!('on' in client)) return;
+  // Any request's write, or its close(), may set an event off.
+  wrapMethod(client, 'on', (on, args) => {
+    const listener = args[1] as Handler;
+    if (!isInUse() || typeof listener !== 'function') return on(...args);
+    const apply = (_: Handler, self: unknown, got: unknown[]) => outside.apply(listener, self, got);
+    return on(...args.with(1, new Proxy(listener, { apply })));
+  });
+}
+
+function hookGrpc(grpcProxy: object): void {
+  wrapMethod(grpcProxy, 'createServiceMethod', (create, args) => {
+    const method = create(...args) as Handler;
+    return (...given: unknown[]) => answering(method, given);
+  });
+
+  wrapMethod(grpcProxy, 'createClientByServiceName', (create, args, proxy) => {
+    const client = create(...args) as GrpcClient;
+    // A test may have put a double in its place.
+    if (!isInUse() || !('checkMetadataAndOptions' in Object(client))) return client;
+    // Wrapping a stand-in adds nothing to the client's calls, and has their channel keep scopes.
+    withMetadataContext(Object.create(client) as GrpcClient);
+    withOptionsFor(proxy, (outbound, { carried }) => {
+      if (carried.has('grpc')) withMetadataContext(client, outbound);
+    });
+    return client;
+  });
 }

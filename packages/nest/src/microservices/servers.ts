@@ -1,61 +1,82 @@
-import { withMetadataContext } from '@ctx/kafkajs';
-import { Logger } from '@nestjs/common';
-import { isInUse, withOptionsFor } from '../hooking/application.js';
-import { handleInFreshScope, thisScope } from '../hooking/observables.js';
-import { wrapMethod } from '../hooking/wrap-method.js';
+import { holdScope } from '@ctx/core/adapter';
+import type { ModulesContainer } from '@nestjs/core';
+import { Application } from '../hooking/application.js';
+import { wrapMethod, type Classes } from '../hooking/wrap-method.js';
+import { inOwnScope, type Handler } from './handlers.js';
+import { hasHeaders, tellHttpOnly, tellNotListed, type Endpoint } from './notices.js';
+import { CLASS_ENDINGS, type TransportName, type Transports } from './transports.js';
 
-type Handler = (...args: unknown[]) => unknown;
-
-interface Server {
+interface Server extends Endpoint {
   transportId?: number | symbol;
-  client: Parameters<typeof withMetadataContext>[0];
+  options?: Endpoint['options'] & { channelOptions?: { interceptors?: unknown[] } };
 }
 
-const told = new WeakSet<Server>();
+interface Microservice {
+  container: { getModules(): ModulesContainer };
+  serverInstance?: Server;
+  /** In Nest 10. */
+  server: Server;
+}
 
-/** Gives each Kafka message a scope with its context. */
-export function hookKafkaServer(kafkaServer: object): void {
-  // On the kafkajs client, so that headers are read before Nest's parser joins or JSON-parses them,
-  // and a failure and its offset stay between Nest and kafkajs.
-  wrapMethod<Server>(kafkaServer, 'start', (start, args, server) => {
-    if (isInUse()) {
-      withOptionsFor(server, ({ existing }) => withMetadataContext(server.client, { existing }));
+const hooked = new WeakSet<Server>();
+const outside = holdScope('none');
+
+/** Gives each message a scope of its own, on every transport but Kafka, which has its own hook. */
+export function hookServers(classes: Classes): void {
+  const isA = (server: Server, ending: string) =>
+    Object.prototype.isPrototypeOf.call(classes(`Server${ending}`), server);
+
+  // The one place, in every version, where a server and its app meet before the first handler.
+  wrapMethod<Microservice>(classes('NestMicroservice'), 'registerListeners', (register, _, app) => {
+    const server = app.serverInstance ?? app.server;
+    const transports = Application.of(app.container.getModules())?.transports;
+    const names = Object.keys(CLASS_ENDINGS) as TransportName[];
+    const name = names.find((each) => isA(server, CLASS_ENDINGS[each]));
+    // A custom strategy, which has no numeric id, opens scopes itself.
+    const isBuiltIn = name ?? (typeof server.transportId === 'number' && !isA(server, 'Kafka'));
+    if (transports && isBuiltIn && !hooked.has(server)) {
+      hooked.add(server);
+      hookServer(server, name, transports, classes);
     }
-    return start(...args);
-  });
-
-  // A reply may be set off by another tenant, through a Subject that both use.
-  wrapMethod(kafkaServer, 'getPublisher', (getPublisher, args) => {
-    const publish = getPublisher(...args) as Handler;
-    const inMessageScope = thisScope();
-    return (reply: unknown) => inMessageScope(() => publish(reply));
+    return register();
   });
 }
 
-/** Gives each message of Nest's other transports an empty scope, and not that of `listen()`. */
-export function hookOtherServers(anyServer: object, kafkaServer: object): void {
-  wrapMethod<Server>(anyServer, 'addHandler', (addHandler, args, server) => {
-    // A custom strategy, which has no numeric id, may open scopes itself.
-    const isBuiltIn = typeof server.transportId === 'number';
-    const isKafka = Object.prototype.isPrototypeOf.call(kafkaServer, server);
-    if (!isInUse() || !isBuiltIn || isKafka) return addHandler(...args);
-    tellOnce(server);
-    return addHandler(...args.with(1, inEmptyScope(args[1] as Handler)));
+function hookServer(
+  server: Server,
+  name: TransportName | undefined,
+  transports: Transports,
+  classes: Classes,
+): void {
+  const isListed = name !== undefined && transports.carried.has(name);
+  const carries = isListed && hasHeaders(name, server, classes);
+  if (carries && name === 'grpc') {
+    const { channelOptions } = server.options ?? {};
+    const interceptors = [transports.interceptor, ...(channelOptions?.interceptors ?? [])];
+    server.options = { ...server.options, channelOptions: { ...channelOptions, interceptors } };
+    tellHttpOnly(server, transports);
+  }
+  beginOutsideAnyScope(server, name);
+  wrapMethod(server, 'addHandler', (addHandler, args) => {
+    if (!isListed) tellNotListed(server, name);
+    return addHandler(...args.with(1, inOwnScope(args[1] as Handler, name, carries)));
   });
 }
 
-// A proxy, as Nest chains the handlers of one event through their properties.
-function inEmptyScope(handler: Handler): Handler {
-  return new Proxy(handler, {
-    apply: (target, self, args) => handleInFreshScope(null, () => target.apply(self, args)),
-  });
-}
-
-function tellOnce(server: Server): void {
-  if (told.has(server)) return;
-  told.add(server);
-  new Logger('MetadataContextModule').warn(
-    `${server.constructor.name} does not carry the metadata context: its handlers start with an ` +
-      'empty one. Put the context into the payload, and merge it in a guard.',
-  );
+/**
+ * So that a scope which a handler finds is one that the app opened for this message, and not that of
+ * `listen()`, or of the message whose end let the socket go on. On the instance, around a subclass.
+ */
+function beginOutsideAnyScope(server: Server, name: TransportName | undefined): void {
+  const leave = (method: Handler, args: unknown[]) => outside.apply(method, undefined, args);
+  wrapMethod(server, 'listen', leave);
+  if (name === 'tcp' || name === 'rmq') wrapMethod(server, 'handleMessage', leave);
+  else if (name && name !== 'grpc') {
+    wrapMethod(server, 'getMessageHandler', (getMessageHandler, args) => {
+      const onMessage = getMessageHandler(...args) as Handler;
+      return function (this: unknown, ...message: unknown[]) {
+        return outside.apply(onMessage, this, message);
+      };
+    });
+  }
 }

@@ -1,0 +1,95 @@
+import { holdScope } from '@ctx/core/adapter';
+import { isInUse, withOptionsFor } from '../hooking/application.js';
+import { wrapMethod, type Classes } from '../hooking/wrap-method.js';
+import type { Handler } from './handlers.js';
+import { hasHeaders, type Endpoint } from './notices.js';
+import { CLASS_ENDINGS, type TransportName, type Transports } from './transports.js';
+
+type Table = Record<string, unknown> | undefined;
+type Add = NonNullable<ReturnType<Transports['beginSend']>>;
+
+interface NatsHeaders extends Iterable<[string, string[]]> {
+  append(key: string, value: string): void;
+}
+
+const chosen = new WeakMap<object, Transports>();
+const subscribing = new WeakSet<object>();
+
+/** Makes the clients of the listed message transports send the context. */
+export function hookSenders(classes: Classes): void {
+  /** Passes the result of `method`, which the client calls for each message, through `change`. */
+  function hook<Result>(
+    name: Exclude<TransportName, 'grpc'>,
+    method: string,
+    change: (result: Result, add: Add) => Result,
+  ): void {
+    const prototype = classes(`Client${CLASS_ENDINGS[name]}`);
+    const carries = (client: Endpoint, { carried }: Transports) =>
+      carried.has(name) && hasHeaders(name, client, classes);
+
+    // Every constructor calls this, so a client that cannot carry says so at the start.
+    wrapMethod(prototype, 'initializeSerializer', (initialize, args, client) => {
+      if (isInUse()) withOptionsFor(client, (_, transports) => carries(client, transports));
+      return initialize(...args);
+    });
+    if (method === 'createPacket' && !(method in prototype)) return;
+    wrapMethod(prototype, method, (make, args, client) => {
+      const result = make(...args) as Result;
+      const transports = transportsOf(client);
+      const add = transports && carries(client, transports) && transports.beginSend();
+      return add ? change(result, add) : result;
+    });
+  }
+
+  hook<Table>('rmq', 'mergeHeaders', (headers, add) => add(headers));
+
+  const mergeHeaders = Reflect.get(classes('ClientNats'), 'mergeHeaders') as Handler;
+  hook<NatsHeaders | undefined>('nats', 'mergeHeaders', (own, add) => {
+    // `own` may be the caller's object. Nest makes a blank one, of whichever NATS library it uses.
+    const headers = mergeHeaders.call({ options: { headers: {} } }) as NatsHeaders;
+    for (const [key, values] of Object.entries(add(Object.fromEntries(own ?? [])))) {
+      for (const value of [values].flat() as string[]) headers.append(key, value);
+    }
+    return headers;
+  });
+
+  hook<{ properties?: { userProperties?: Table } } | undefined>(
+    'mqtt',
+    'mergePacketOptions',
+    (options, add) => {
+      const userProperties = add(options?.properties?.userProperties);
+      return { ...options, properties: { ...options?.properties, userProperties } };
+    },
+  );
+  hookMqttRequests(classes('ClientMqtt'));
+
+  // After the app's dispatch hook, whose one slot stays the app's.
+  for (const name of ['redis', 'tcp'] as const) {
+    hook<{ metadata?: Table }>(name, 'createPacket', (packet, add) =>
+      Object.assign(packet, { metadata: add(packet.metadata) }),
+    );
+  }
+}
+
+/** Not when the client is made, as no provider holds it by then. */
+function transportsOf(client: object): Transports | undefined {
+  if (!isInUse()) return undefined;
+  if (!chosen.has(client)) withOptionsFor(client, (_, found) => chosen.set(client, found));
+  return chosen.get(client);
+}
+
+/** A request is published from the socket's callback, once its reply topic is subscribed to. */
+function hookMqttRequests(mqttClient: object): void {
+  wrapMethod<{ mqttClient?: object | null }>(mqttClient, 'publish', (publish, args, client) => {
+    const connection = client.mqttClient;
+    if (connection && transportsOf(client)?.carried.has('mqtt') && !subscribing.has(connection)) {
+      subscribing.add(connection);
+      wrapMethod(connection, 'subscribe', (subscribe, given) => {
+        const [scope, done] = [holdScope(), given.at(-1) as Handler];
+        if (typeof done !== 'function') return subscribe(...given);
+        return subscribe(...given.with(-1, (...got: unknown[]) => scope.apply(done, null, got)));
+      });
+    }
+    return publish(...args);
+  });
+}
