@@ -8,6 +8,7 @@ import { once } from 'node:events';
 import http from 'node:http';
 import https from 'node:https';
 import net from 'node:net';
+import { devNull } from 'node:os';
 import { text } from 'node:stream/consumers';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { TLS_CLIENT, TLS_SERVER } from './tls.js';
@@ -49,7 +50,8 @@ const WAYS = {
   'no agent': (url) => http.get(url, { createConnection: net.connect }),
   'a flat list of headers': (url) => http.get(url, { headers: ['Host', 'x'] }),
   'a list of pairs': (url) => http.get(url, { headers: [['Host', 'x']] }),
-  Expect: (url) => http.request(url, { method: 'PUT', headers: { expect: '100-continue' } }).end('é'),
+  Expect: (url) =>
+    http.request(url, { method: 'PUT', headers: { expect: '100-continue' } }).end('é'),
   'flushed headers'(url) {
     const request = http.request(url, { method: 'PUT' });
     request.flushHeaders();
@@ -105,7 +107,9 @@ describe('decides on where the request goes', () => {
     ['an absolute path alone', { path: 'http://orders/' }],
     ['a host that reads as another', { host: 'orders#.example', headers: { host: 'x' } }],
   ])('and not on %s', async (_, options) => {
-    const server = net.createServer((socket) => socket.once('data', (head) => socket.end(`HTTP/1.1 200 OK\r\n\r\n${head}`)));
+    const server = net.createServer((socket) =>
+      socket.once('data', (head) => socket.end(`HTTP/1.1 200 OK\r\n\r\n${head}`)),
+    );
     const { port, close } = await listen(server);
     onTestFinished(close);
     instrumentFor(['orders']);
@@ -150,7 +154,13 @@ it("calls back in the caller's context", async () => {
   instrumentFor([]);
   const agent = new http.Agent({ maxSockets: 1 });
   const call = (id) =>
-    as(id, () => new Promise((done) => http.get(server.url, { agent }, (res) => res.resume().on('end', () => done(seen())))));
+    as(
+      id,
+      () =>
+        new Promise((done) =>
+          http.get(server.url, { agent }, (res) => res.resume().on('end', () => done(seen()))),
+        ),
+    );
   expect(await Promise.all(['A', 'B'].map(call))).toEqual([SENT_A, { 'tenant-id': ['B'] }]);
 });
 
@@ -180,9 +190,13 @@ it('sends by the latest instrument() alone, and by none once they are closed', a
 
 it('lets an AWS SDK client sign and send as before', async () => {
   vi.stubEnv('AWS_EC2_METADATA_DISABLED', 'true');
+  vi.stubEnv('AWS_CONFIG_FILE', devNull);
+  vi.stubEnv('AWS_SHARED_CREDENTIALS_FILE', devNull);
   vi.useFakeTimers({ toFake: ['Date'], now: 1.8e12 });
   onTestFinished(() => void vi.useRealTimers());
   const server = await startRecorder();
+  // The SDK would correct its clock by the server's.
+  server.server.prependListener('request', (_, res) => (res.sendDate = false));
   const client = new STSClient({
     endpoint: server.url,
     region: 'eu-west-1',
@@ -197,7 +211,8 @@ it('lets an AWS SDK client sign and send as before', async () => {
     { step: 'finalizeRequest', priority: 'normal' },
   );
   // The answer is not XML, which is no matter here.
-  const call = () => as('Köln', () => client.send(new GetCallerIdentityCommand({})).catch(() => {}));
+  const call = () =>
+    as('Köln', () => client.send(new GetCallerIdentityCommand({})).catch(() => {}));
   await call();
   instrumentFor([]);
   await call();

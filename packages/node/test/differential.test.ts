@@ -1,6 +1,12 @@
 import { MetadataContext } from '@ctx/core';
 import { instrument, isolateConnections, withMetadataContext } from '@ctx/node';
-import { describeDifferential, freePort, listen, SERVER_PROGRAMS, SERVER_SET_UPS } from '@ctx/testkit';
+import {
+  describeDifferential,
+  freePort,
+  listen,
+  SERVER_PROGRAMS,
+  SERVER_SET_UPS,
+} from '@ctx/testkit';
 import { once } from 'node:events';
 import http from 'node:http';
 import http2 from 'node:http2';
@@ -90,7 +96,10 @@ const eventsOf = (answer, act) => async (note) => {
   const port = answer ? await started(http.createServer(answer)) : await freePort();
   const request = http.request({ host, port, agent: false });
   noteEvents(note, 'request', request, ['socket', 'finish', 'timeout', 'error', 'close']);
-  act(request.end(() => note('ended')), note);
+  act(
+    request.end(() => note('ended')),
+    note,
+  );
   await new Promise((done) => request.on('close', () => setImmediate(done)));
 };
 
@@ -101,24 +110,54 @@ const CLIENT_PROGRAMS = {
   'a string body': sending('.', POST, (request) => request.end('Grüße.')),
   'a body in another encoding': sending('.', POST, (request) => request.end('ü.', 'latin1')),
   'a body in bytes': sending('.', POST, (request) => request.end(Buffer.from('ü.'))),
-  'a chunked body': sending(CHUNKS_END, POST, (request) => Readable.from(['é', '日']).pipe(request)),
-  'a declared length': sending('.', { ...POST, headers: { ...OWN, 'content-length': 3 } }, (request) => (request.write('é'), request.end('.'))),
-  'flushed headers': sending(CHUNKS_END, POST, (request) => (request.flushHeaders(), request.end('é'))),
-  Expect: sending(CHUNKS_END, { ...POST, headers: { ...OWN, expect: '100-continue' } }, (request) => request.end('é')),
-  'headers in a list': sending(HEAD_END, { headers: ['B', '1', 'a', 'ü', 'B', '2'] }, (request) => request.end()),
-  'no headers at all': sending(HEAD_END, { headers: {}, setHost: false }, (request) => request.end()),
+  'a chunked body': sending(CHUNKS_END, POST, (request) =>
+    Readable.from(['é', '日']).pipe(request),
+  ),
+  'a declared length': sending(
+    '.',
+    { ...POST, headers: { ...OWN, 'content-length': 3 } },
+    (request) => (request.write('é'), request.end('.')),
+  ),
+  'flushed headers': sending(
+    CHUNKS_END,
+    POST,
+    (request) => (request.flushHeaders(), request.end('é')),
+  ),
+  Expect: sending(CHUNKS_END, { ...POST, headers: { ...OWN, expect: '100-continue' } }, (request) =>
+    request.end('é'),
+  ),
+  'headers in a list': sending(HEAD_END, { headers: ['B', '1', 'a', 'ü', 'B', '2'] }, (request) =>
+    request.end(),
+  ),
+  'no headers at all': sending(HEAD_END, { headers: {}, setHost: false }, (request) =>
+    request.end(),
+  ),
   'unique headers': sending(HEAD_END, { uniqueHeaders: ['x-twice'] }, (request) => request.end()),
-  'a removed header': sending(HEAD_END, {}, (request) => (request.removeHeader('connection'), request.end())),
+  'a removed header': sending(
+    HEAD_END,
+    {},
+    (request) => (request.removeHeader('connection'), request.end()),
+  ),
   'fetch with a string': fetching(() => ({ body: 'Grüße.', headers: { 'X-City': 'Zürich' } })),
-  'fetch with Headers': fetching(() => ({ body: new Blob(['.']), headers: new Headers({ a: '1' }) })),
+  'fetch with Headers': fetching(() => ({
+    body: new Blob(['.']),
+    headers: new Headers({ a: '1' }),
+  })),
 
   'the events of a call': eventsOf(
     (_, res) => res.end('a'),
-    (request, note) => request.on('response', (res) => noteEvents(note, 'response', res, ['data', 'end', 'close'])),
+    (request, note) =>
+      request.on('response', (res) => noteEvents(note, 'response', res, ['data', 'end', 'close'])),
   ),
-  'a response that nobody reads': eventsOf((_, res) => res.end('a'), () => {}),
+  'a response that nobody reads': eventsOf(
+    (_, res) => res.end('a'),
+    () => {},
+  ),
   'a refused connection': eventsOf(undefined, () => {}),
-  'a server that hangs up': eventsOf((_, res) => res.destroy(), () => {}),
+  'a server that hangs up': eventsOf(
+    (_, res) => res.destroy(),
+    () => {},
+  ),
   'a timeout': eventsOf(
     () => {},
     (request) => request.on('finish', () => request.setTimeout(1, () => request.destroy())),
@@ -145,7 +184,10 @@ const CLIENT_PROGRAMS = {
     const port = await started(net.createServer((socket) => socket.pipe(socket)));
     const socket = net.connect(port, host);
     noteEvents(note, 'socket', socket, ['connect', 'ready', 'finish', 'end', 'close']);
-    note(socket.write('a', (...args) => note('written', args)), socket.end('b') === socket);
+    note(
+      socket.write('a', (...args) => note('written', args)),
+      socket.end('b') === socket,
+    );
     await once(socket.resume(), 'close');
   },
 };

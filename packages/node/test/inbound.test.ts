@@ -13,8 +13,11 @@ import https from 'node:https';
 import net from 'node:net';
 import { pipeline, Readable } from 'node:stream';
 import tls from 'node:tls';
-import { onTestFinished } from 'vitest';
+import { beforeEach, onTestFinished, vi } from 'vitest';
 import { TLS_CLIENT, TLS_SERVER } from './tls.js';
+
+// Some cases have an option's function fail, which is told to the operator.
+beforeEach(() => void vi.spyOn(process, 'emitWarning').mockImplementation(() => {}));
 
 const UNSEEN = 'A server does not show the layers of what runs on it.';
 const REFUSED = { 'error handlers': 'A refusal is answered before any framework sees it.' };
@@ -139,7 +142,8 @@ describeInbound({
       const answer = await answerOf(app, raw, (done) => done(payload));
       return answer instanceof Readable ? bytesOf(answer) : answer;
     }
-    const route = (path, payload) => server.route({ method: '*', path, handler, options: { payload } });
+    const route = (path, payload) =>
+      server.route({ method: '*', path, handler, options: { payload } });
     route('/json', {});
     route('/upload', { multipart: true });
     route('/{any*}', { output: 'stream', parse: false });

@@ -38,7 +38,9 @@ describe.each([
 
   it('has the trusted context', async () => {
     const port = await serve({ trust: ['tenant-id'] });
-    expect(await exchange(port, line, ...headers, 'tenant-id: A', 'processes: p')).toContain(SEEN_A);
+    expect(await exchange(port, line, ...headers, 'tenant-id: A', 'processes: p')).toContain(
+      SEEN_A,
+    );
   });
 
   it('is refused past a limit', async () => {
@@ -110,7 +112,9 @@ describe("HTTP/2's stream event", () => {
   });
 
   it('has trust, derive and echo', async () => {
-    const derive = ({ method, url, socket }) => ({ processes: [method, url, socket.remoteAddress] });
+    const derive = ({ method, url, socket }) => ({
+      processes: [method, url, socket.remoteAddress],
+    });
     const port = await serve({ trust: ['tenant-id'], derive, echo: ['tenant-id', 'ab-variant'] });
     const ask = (path) => sendHttp2()(port, { path, headers: { ...A, 'ab-variant': 'forged' } });
     const { headers, text } = await ask('/');
@@ -126,7 +130,12 @@ describe("HTTP/2's stream event", () => {
 });
 
 it('has the context in an HTTP/2 CONNECT', async () => {
-  const port = await started(http2.createServer().on('connect', (_, res) => res.end(context())).on('request', () => {}));
+  const port = await started(
+    http2
+      .createServer()
+      .on('connect', (_, res) => res.end(context()))
+      .on('request', () => {}),
+  );
   const session = http2.connect(`http://127.0.0.1:${port}`);
   onTestFinished(() => session.destroy());
   const stream = session.request({ ':method': 'CONNECT', ':authority': 'x:1', ...A }).end();

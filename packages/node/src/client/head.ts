@@ -1,3 +1,4 @@
+import { channel } from 'node:diagnostics_channel';
 import type { ClientRequest } from 'node:http';
 import type { Method } from '../patch.js';
 
@@ -7,10 +8,14 @@ type Request = ClientRequest & { _header: string | null; _send: Method<Request> 
 
 const NOT_ASCII = /[^ -~]/;
 
+const prepared = channel('ctx:request:prepared');
+
 /** Node writes a head from its own table of pairs, or from the caller's list, flat or in pairs. */
-export function linesOf(headers: unknown): readonly Line[] {
+export function linesOf(headers: unknown): readonly Line[] | undefined {
   if (!Array.isArray(headers)) return Object.values(headers ?? {}) as Line[];
   if (Array.isArray(headers[0])) return headers as Line[];
+  // Node refuses a list that ends in a name.
+  if (headers.length % 2) return undefined;
   return headers.flatMap((name: string, at) => (at % 2 ? [] : [[name, headers[at + 1]] as Line]));
 }
 
@@ -29,6 +34,20 @@ export function headerIn(lines: readonly Line[], name: string): string | undefin
 export function withLines(request: ClientRequest, lines: readonly Line[], added: Line[]): Line[] {
   if (added.some(([, value]) => NOT_ASCII.test(value as string))) sendAsBytes(request, added);
   return lines.filter((line) => !added.some(([name]) => isNamed(line, name))).concat(added);
+}
+
+/** For @ctx/opentelemetry's baggage: the http instrumentation saw the request without its fields. */
+export function announced(lines: Line[]): Line[] {
+  if (!prepared.hasSubscribers) return lines;
+  const without = (name: string) => lines.filter((line) => !isNamed(line, name));
+  const request = {
+    getHeaders: () =>
+      Object.fromEntries(lines.map(([name]) => [name.toLowerCase(), headerIn(lines, name)])),
+    setHeader: (name: string, value: string) => (lines = [...without(name), [name, value]]),
+    removeHeader: (name: string) => (lines = without(name)),
+  };
+  prepared.publish({ request });
+  return lines;
 }
 
 /**

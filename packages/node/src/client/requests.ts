@@ -2,7 +2,7 @@ import { MetadataContext } from '@ctx/core';
 import http, { ClientRequest } from 'node:http';
 import https from 'node:https';
 import { patch, type Method, type Undo } from '../patch.js';
-import { headerIn, linesOf, withLines } from './head.js';
+import { announced, headerIn, linesOf, withLines } from './head.js';
 import type { Sender } from './sender.js';
 import { targetOf } from './target.js';
 
@@ -51,6 +51,7 @@ export function sendWithRequests({ beginCall, layer, isInForce }: Sender): Undo[
     const call = callOf(request, starting);
     if (!call) return store.apply(request, args);
     const lines = linesOf(args[1]);
+    if (!lines) return store.apply(request, args);
     let added: [string, string][] = [];
     try {
       const own = (name: string) => headerIn(lines, name);
@@ -59,7 +60,7 @@ export function sendWithRequests({ beginCall, layer, isInForce }: Sender): Undo[
       // We may be in a pipe's write, where a throw would end the process.
       request.destroy(error as Error);
     }
-    if (added.length > 0) args[1] = withLines(request, lines, added);
+    if (added.length > 0) args[1] = announced(withLines(request, lines, added));
     return store.apply(request, args);
   }
 

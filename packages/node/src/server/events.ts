@@ -1,4 +1,5 @@
 import { httpInbound, refuseRequest, runAsLayer, type InboundOptions } from '@ctx/core/adapter';
+import { channel } from 'node:diagnostics_channel';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Server, Socket } from 'node:net';
 import type { Method } from '../patch.js';
@@ -12,6 +13,9 @@ const OTHER_REQUESTS = new Set<unknown>([
   'upgrade',
   'connect',
 ]);
+
+// For @ctx/opentelemetry: the http instrumentation may read the baggage only after us.
+const received = channel('ctx:request:received');
 
 /** Gives what stands in for a server's `emit`, so that all listeners of a request run in its scope. */
 export function scopingEmit(options: InboundOptions<ServerRequest> | undefined) {
@@ -28,6 +32,7 @@ export function scopingEmit(options: InboundOptions<ServerRequest> | undefined) 
     if (!request?.headers || !answer) return emit.apply(server, args);
     if (begun.has(request)) return runAsLayer(request, () => emit.apply(server, args));
     if (event !== 'request') begun.add(request);
+    if (received.hasSubscribers && request.headers.baggage) received.publish({ request });
 
     return inbound.handle(request, request, 'writeHead' in answer ? answer : undefined, (error) => {
       if (!error) return emit.apply(server, args);

@@ -1,0 +1,2 @@
+import '@ctx/node/register';
+import './service.mjs';

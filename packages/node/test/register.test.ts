@@ -1,0 +1,106 @@
+import { send, startRecorder, TEXTS } from '@ctx/testkit';
+import { execFile, fork } from 'node:child_process';
+import { once } from 'node:events';
+import { join } from 'node:path';
+import { promisify } from 'node:util';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+
+const cwd = join(import.meta.dirname, 'apps');
+const IMPORT = '--import @ctx/node/register';
+const REQUIRE = '--require @ctx/node/register';
+const FIELDS = { METADATA_FIELDS: 'tenant-id,processes' };
+
+const run = (args, env) => promisify(execFile)(process.execPath, args, { cwd, env });
+
+async function startService(NODE_OPTIONS, [file, ...args], execArgv = []) {
+  const [listed, other] = await Promise.all([startRecorder(), startRecorder()]);
+  const env = { ...FIELDS, METADATA_DESTINATIONS: listed.url, NODE_OPTIONS };
+  const child = fork(file, args, { cwd, env, execArgv });
+  onTestFinished(() => void child.kill());
+  const ended = once(child, 'exit').then(([code]) => Promise.reject(new Error(`Exit ${code}`)));
+  const [port] = await Promise.race([once(child, 'message'), ended]);
+  const call = ({ url }, headers) => send(port, { path: `/${url}`, headers });
+  return { child, listed, other, call };
+}
+
+describe('a service with no line of ctx forwards the context to its destinations', () => {
+  it.each([
+    ['ESM with --import', IMPORT, ['service.mjs']],
+    ['ESM with --require', REQUIRE, ['service.mjs']],
+    ['CommonJS with --import', IMPORT, ['service.cjs']],
+    ['CommonJS with --require', REQUIRE, ['service.cjs']],
+    ['with both', `${IMPORT} ${REQUIRE}`, ['service.cjs']],
+    ['in a worker thread with --import', IMPORT, ['starter.mjs', 'worker']],
+    ['in a worker thread with --require', REQUIRE, ['starter.mjs', 'worker']],
+    ['in a child process', IMPORT, ['starter.mjs', 'child']],
+    ['after an import in the first line', '', ['first-line.mjs']],
+    ['after a late instrument()', '', ['late-call.mjs']],
+  ])('%s', async (_, options, command) => {
+    const { listed, other, call } = await startService(options, command);
+    const processes = TEXTS.map(({ wire }) => wire).join();
+    await call(listed, { 'tenant-id': 'A', processes });
+    await call(listed, {});
+    await call(other, { 'tenant-id': 'A' });
+    const sent = { 'tenant-id': ['A'], processes: [processes] };
+    expect(listed.fields()).toEqual([sent, sent, {}, {}]);
+    expect(other.fields()).toEqual([{}, {}]);
+  });
+});
+
+it('starts a worker that has no environment, which carries nothing', async () => {
+  const command = ['starter.mjs', 'worker with no environment'];
+  const { listed, call } = await startService('', command, REQUIRE.split(' '));
+  await call(listed, { 'tenant-id': 'A' });
+  expect(listed.fields()).toEqual([{}, {}]);
+});
+
+it.each([IMPORT, REQUIRE])(
+  '%s stops a start with no list, and says what to set',
+  async (option) => {
+    await expect(run(['driver.cjs'], { ...FIELDS, NODE_OPTIONS: option })).rejects.toMatchObject({
+      code: 1,
+      stdout: '',
+      stderr: expect.stringContaining('Set METADATA_DESTINATIONS'),
+    });
+  },
+);
+
+it('isolates connections, whereas an import of the package patches nothing', async () => {
+  const env = { ...FIELDS, METADATA_DESTINATIONS: 'orders' };
+  const tenantAfter = async (entry) =>
+    (await run(['-r', entry, './driver.cjs'], env)).stdout.trim();
+  expect(await tenantAfter('@ctx/node/register')).toBe('none');
+  expect(await tenantAfter('@ctx/node')).toBe('opener');
+});
+
+describe.each([
+  ['before', `--require ./telemetry.cjs ${REQUIRE}`],
+  ['after', `${REQUIRE} --require ./telemetry.cjs`],
+])("with OpenTelemetry's instrumentation %s it", (_, options) => {
+  it('carries the context and the trace, each once, and baggage to destinations alone', async () => {
+    const { child, listed, other, call } = await startService(options, ['service.cjs']);
+    const spans = [];
+    child.on('message', (span) => spans.push(span));
+    const trace = (digit) => digit.repeat(32);
+    const traceparent = (digit) => `00-${trace(digit)}-${'f'.repeat(16)}-01`;
+    await call(listed, { traceparent: traceparent('1'), 'tenant-id': 'A', baggage: 'user=u1' });
+    await call(listed, { traceparent: traceparent('2'), baggage: 'user=u1,tenant-id=B' });
+    await call(other, { traceparent: traceparent('3'), baggage: 'user=u1,tenant-id=C' });
+
+    const arrived = [...listed.requests, ...other.requests].map(({ fields, headers }) => [
+      headers.traceparent.replace(/^00-(\w+)-\w+-01$/, '$1'),
+      fields['tenant-id'],
+      headers.baggage,
+    ]);
+    expect(arrived).toEqual([
+      ...Array(2).fill([trace('1'), ['A'], 'user=u1,tenant-id=A']),
+      ...Array(2).fill([trace('2'), ['B'], 'user=u1,tenant-id=B']),
+      ...Array(2).fill([trace('3'), undefined, 'user=u1']),
+    ]);
+    // One of the server and two of clients, for each request.
+    await vi.waitUntil(() => spans.length >= 9, { timeout: 10_000 });
+    expect(spans.sort()).toEqual(
+      ['A', 'B', 'C'].flatMap((id, at) => Array(3).fill([trace(`${at + 1}`), id])),
+    );
+  });
+});
