@@ -6,12 +6,13 @@ import { watchRequests } from './channels.js';
 /**
  * The http instrumentation passes over an incoming WebSocket handshake, and sees an outgoing one
  * before it has its field headers. So core announces the one, and `@ctx/ws` the other.
+ * `@ctx/node` does both for every request, as it may stand on either side of the instrumentation.
  */
 export function watchHandshakes(): void {
-  watchRequests('ctx:upgrade:received', (request: IncomingMessage) => {
+  watchRequests('ctx:request:received', (request: IncomingMessage) => {
     propagation.extract(ROOT_CONTEXT, request.headers);
   });
-  watchRequests('ctx:upgrade:prepared', (request: ClientRequest) => {
+  watchRequests('ctx:request:prepared', (request: ClientRequest) => {
     const baggage = baggageFor(request.getHeaders());
     if (baggage) request.setHeader(BAGGAGE, baggage);
     else if (baggage === '') request.removeHeader(BAGGAGE);

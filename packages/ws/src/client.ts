@@ -25,7 +25,7 @@ interface ClientOptions {
 type RealClass = new (...args: unknown[]) => EventEmitter;
 
 // For @ctx/opentelemetry: the http instrumentation sees a handshake before it has its fields.
-const prepared = channel('ctx:upgrade:prepared');
+const prepared = channel('ctx:request:prepared');
 
 /** On a wrapped class, and on the `finishRequest` that it passes on. */
 const WRAPPED = Symbol.for('@ctx/ws/client');

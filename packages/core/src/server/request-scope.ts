@@ -12,7 +12,7 @@ export interface InboundRequest {
 }
 
 // For @ctx/opentelemetry: no instrumentation shows it an upgrade, whose baggage may hold fields.
-const upgrades = channel('ctx:upgrade:received');
+const upgrades = channel('ctx:request:received');
 
 export function scopeOf(request: object): Scope | undefined {
   return (request as { [SCOPE]?: Scope })[SCOPE];
