@@ -5,6 +5,9 @@ export {
   messageOutbound,
   type MessageOutboundOptions,
 } from './wire/message-headers.js';
+export { extractTable, tableOutbound } from './wire/header-tables.js';
+export { grpcInbound, type GrpcInboundOptions } from './server/grpc-inbound.js';
+export { grpcOutbound } from './client/grpc-outbound.js';
 export { runInFreshScope } from './context/metadata-context.js';
 export { checkOptionNames } from './base/option-checks.js';
 export {

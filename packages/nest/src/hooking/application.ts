@@ -2,6 +2,7 @@ import { ConfigurationError, type Closeable } from '@ctx/core';
 import { warnThrough, type OutboundOptions } from '@ctx/core/adapter';
 import { Logger } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
+import type { Transports } from '../microservices/transports.js';
 
 // Clients are hooked on their classes, which every app in the process shares.
 const running: Application[] = [];
@@ -13,9 +14,10 @@ export class Application {
   readonly #modules: ModulesContainer;
   readonly #warnings: Closeable;
   outbound: OutboundOptions | undefined;
+  transports: Transports | undefined;
 
   constructor(modules: ModulesContainer) {
-    const first = running.find((other) => other.#modules === modules);
+    const first = Application.of(modules);
     if (first) {
       first.onApplicationShutdown();
       throw new ConfigurationError(
@@ -30,8 +32,13 @@ export class Application {
     isExpected = false;
   }
 
-  configure(outbound: OutboundOptions): void {
+  static of(modules: ModulesContainer): Application | undefined {
+    return running.find((app) => app.#modules === modules);
+  }
+
+  configure(outbound: OutboundOptions, transports: Transports): void {
     this.outbound = outbound;
+    this.transports = transports;
     for (const retry of waiting.splice(0)) retry();
   }
 
@@ -66,9 +73,12 @@ export function isInUse(): boolean {
  * Calls `apply` with the options of the app that owns `client`, as soon as they are known. A client
  * that no app holds belongs to the one that started last.
  */
-export function withOptionsFor(client: object, apply: (options: OutboundOptions) => void): void {
+export function withOptionsFor(
+  client: object,
+  apply: (options: OutboundOptions, transports: Transports) => void,
+): void {
   const owner = running.length > 1 ? running.findLast((app) => app.owns(client)) : undefined;
-  const outbound = (owner ?? running.at(-1))?.outbound;
-  if (outbound) apply(outbound);
+  const { outbound, transports } = owner ?? running.at(-1) ?? {};
+  if (outbound && transports) apply(outbound, transports);
   else waiting.push(() => withOptionsFor(client, apply));
 }

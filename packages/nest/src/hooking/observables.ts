@@ -54,7 +54,7 @@ export function handleInFreshScope(input: MetadataInput, handler: () => unknown)
   });
 }
 
-function subscribedHere(result: unknown): unknown {
+export function subscribedHere(result: unknown): unknown {
   if (!isObservable(result)) return result;
   const inScope = thisScope();
   return new Observable((subscriber) => inScope(() => result.subscribe(subscriber)));

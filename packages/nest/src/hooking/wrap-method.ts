@@ -1,6 +1,9 @@
 import { ConfigurationError } from '@ctx/core';
 import { Logger } from '@nestjs/common';
 
+/** Gives the prototype of one of a package's classes. */
+export type Classes = (name: string) => object;
+
 /** Stands for the prototype of a class that is absent or mocked. Wrapping its methods does nothing. */
 export const NO_CLASS: object = Object.freeze({});
 

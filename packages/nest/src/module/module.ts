@@ -28,7 +28,7 @@ const HOOKS = Symbol('MetadataContextHooks');
 class MetadataContextClientsModule {}
 
 /**
- * Carries the context through HTTP, `HttpService`, Kafka and gateways. Import it once.
+ * Carries the context through HTTP, `HttpService`, Kafka, gateways and chosen `transports`. Import it once.
  *
  * @example @Module({ imports: [MetadataContextModule.forRoot()] }) class AppModule {}
  */
@@ -97,10 +97,10 @@ function hook(
   config: ApplicationConfig,
 ): true {
   try {
-    const { http, gateways, outbound } = checkOptions(options);
+    const { http, gateways, outbound, transports } = checkOptions(options);
     hookHttpServer(host, http);
     hookGateways(config, gateways);
-    application.configure(outbound);
+    application.configure(outbound, transports);
     return true;
   } catch (error) {
     application.onApplicationShutdown();

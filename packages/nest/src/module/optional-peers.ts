@@ -1,11 +1,7 @@
 import nodeModule from 'node:module';
-import { NO_CLASS } from '../hooking/wrap-method.js';
+import { NO_CLASS, type Classes } from '../hooking/wrap-method.js';
 import { hookHttpService } from '../http-service/http-service.js';
-import { hookClients } from '../microservices/clients.js';
-import { hookKafkaServer, hookOtherServers } from '../microservices/servers.js';
-
-/** Gives the prototype of one of a package's classes. */
-type Classes = (name: string) => object;
+import { hookMicroservices } from '../microservices/hook-microservices.js';
 
 let hooked: Promise<unknown> | undefined;
 
@@ -22,15 +18,6 @@ export function hookOptionalPeers(): Promise<unknown> {
     // Nest imports this one too, so a bundle has it or is already told to do without.
     load('@nestjs/microservices', () => import('@nestjs/microservices')).then(hookMicroservices),
   ]));
-}
-
-function hookMicroservices(classes: Classes): void {
-  hookClients(classes('ClientProxy'), classes('ClientKafka'));
-  hookKafkaServer(classes('ServerKafka'));
-  // The gRPC server adds its handlers without the base class.
-  for (const name of ['Server', 'ServerGrpc']) {
-    hookOtherServers(classes(name), classes('ServerKafka'));
-  }
 }
 
 async function load(name: string, importIt: (name: string) => Promise<object>): Promise<Classes> {

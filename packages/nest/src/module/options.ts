@@ -2,19 +2,26 @@ import {
   checkOptionNames,
   httpInbound,
   httpOutbound,
+  type GrpcInboundOptions,
   type HttpInbound,
   type InboundOptions,
   type OutboundOptions,
 } from '@ctx/core/adapter';
 import type { FactoryProvider, ModuleMetadata } from '@nestjs/common';
 import type { IncomingMessage } from 'node:http';
+import {
+  checkTransports,
+  type GrpcCall,
+  type TransportName,
+  type Transports,
+} from '../microservices/transports.js';
 
 /** What the requests of Express, Fastify and a WebSocket handshake have in common. */
 export type AnyRequest = Pick<IncomingMessage, 'headers' | 'method' | 'url' | 'socket'>;
 
 /**
  * `trust`, `derive` and `echo` are for HTTP requests and gateways, `destinations` for
- * `HttpService`, and `existing` for `HttpService` and Kafka.
+ * `HttpService` and gRPC clients, and `existing` for every client.
  *
  * @example const options: MetadataContextOptions<Request> = { derive: (req) => ({ site: req.hostname }) };
  */
@@ -22,6 +29,10 @@ export interface MetadataContextOptions<Request = AnyRequest>
   extends InboundOptions<Request>, OutboundOptions {
   /** Overrides for a gateway's handshake, whose request is Node's and not the platform's. */
   gateways?: InboundOptions<IncomingMessage> | undefined;
+  /** The microservice transports that carry the context, besides Kafka. Default: none. */
+  transports?: readonly TransportName[] | undefined;
+  /** `trust` and `derive` for gRPC calls, which a function written for HTTP never gets. */
+  grpc?: GrpcInboundOptions<GrpcCall> | undefined;
 }
 
 /**
@@ -41,6 +52,7 @@ export interface CheckedOptions {
   http: HttpInbound<unknown>;
   gateways: InboundOptions<IncomingMessage>;
   outbound: OutboundOptions;
+  transports: Transports;
 }
 
 const INBOUND = ['trust', 'derive', 'echo'];
@@ -49,10 +61,17 @@ const INBOUND = ['trust', 'derive', 'echo'];
 export function checkOptions(options: MetadataContextOptions<unknown>): CheckedOptions {
   checkOptionNames(
     options,
-    [...INBOUND, 'destinations', 'existing', 'gateways'],
+    [...INBOUND, 'destinations', 'existing', 'gateways', 'transports', 'grpc'],
     'MetadataContextModule',
   );
-  const { destinations, existing, gateways: overrides = {}, ...inbound } = options;
+  const {
+    destinations,
+    existing,
+    gateways: overrides = {},
+    transports = [],
+    grpc = {},
+    ...inbound
+  } = options;
   checkOptionNames(overrides, INBOUND, 'gateways');
   const gateways = {
     trust: overrides.trust ?? inbound.trust,
@@ -62,5 +81,10 @@ export function checkOptions(options: MetadataContextOptions<unknown>): CheckedO
   const outbound = { destinations, existing };
   httpInbound(gateways);
   httpOutbound(outbound);
-  return { http: httpInbound(inbound), gateways, outbound };
+  return {
+    http: httpInbound(inbound),
+    gateways,
+    outbound,
+    transports: checkTransports(transports, grpc, inbound, outbound),
+  };
 }
