@@ -206,9 +206,9 @@ it('lets an AWS SDK client sign and send as before', async () => {
   });
   onTestFinished(() => client.destroy());
   // The one signed header that differs from call to call.
-  client.middlewareStack.add(
+  client.middlewareStack.addRelativeTo(
     (next) => (args) => ((args.request.headers['amz-sdk-invocation-id'] = 'fixed'), next(args)),
-    { step: 'finalizeRequest', priority: 'normal' },
+    { relation: 'before', toMiddleware: 'httpSigningMiddleware' },
   );
   // The answer is not XML, which is no matter here.
   const call = () =>
