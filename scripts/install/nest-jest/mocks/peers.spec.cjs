@@ -16,6 +16,16 @@ async function sentByHttpService(app) {
   return (await require('rxjs').firstValueFrom(call)).data;
 }
 
+// Jest remembers a factory, so the automatic mocks come first.
+it('leaves the methods of an automatic mock as they are', async () => {
+  mocker.doMock('@nestjs/axios');
+  const { HttpService } = require('@nestjs/axios');
+  const { get } = HttpService.prototype;
+  get.mockReturnValue('mocked');
+  expect(await askOnce([], () => new HttpService().get('/'))).toBe('mocked');
+  expect(HttpService.prototype.get).toBe(get);
+});
+
 describe.each(PEERS)('a mock of %s', (name) => {
   const doubles = (make) => () =>
     Object.fromEntries(['HttpService', 'ClientProxy', 'ClientKafka'].map((each) => [each, make()]));
@@ -38,15 +48,6 @@ describe.each(PEERS)('a mock of %s', (name) => {
     mocker.doMock(name, factory);
     expect(await askOnce()).toBe('t1');
   });
-});
-
-it('leaves the methods of an automatic mock as they are', async () => {
-  mocker.doMock('@nestjs/axios');
-  const { HttpService } = require('@nestjs/axios');
-  const { get } = HttpService.prototype;
-  get.mockReturnValue('mocked');
-  expect(await askOnce([], () => new HttpService().get('/'))).toBe('mocked');
-  expect(HttpService.prototype.get).toBe(get);
 });
 
 it('still hooks what a partial mock leaves real', async () => {
