@@ -42,7 +42,7 @@ async function observe(setUp) {
 const results = [];
 for (const [group, setUps] of Object.entries(GROUPS)) {
   for (const setUp of setUps.filter(({ name }) => only.length === 0 || only.includes(name))) {
-    const { name, use, cure, caches, plain, isolated = plain } = setUp;
+    const { name, use, cure, plain, isolated = plain } = setUp;
     // Shown only if this process fails, as the last line before the error.
     console.log(`${name}: ${use}`);
     const stuck = setTimeout(() => {
@@ -50,7 +50,7 @@ for (const [group, setUps] of Object.entries(GROUPS)) {
     }, 120_000);
     const trials = await observe(setUp);
     clearTimeout(stuck);
-    results.push({ group, name, use, cure, caches, expected: { plain, isolated }, trials });
+    results.push({ group, name, use, cure, expected: { plain, isolated }, trials });
   }
 }
 writeFileSync(output, JSON.stringify(results));

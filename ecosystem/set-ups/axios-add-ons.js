@@ -74,7 +74,6 @@ export const axiosAddOns = [
     use: 'A response without `Vary`',
     plain: 'wrong',
     cure: '[The tenant in the key](recipes.md#a-cache)',
-    caches: true,
     mount: calling((client, { cured }) => {
       const generateKey = (request) => tenantKey(defaultKeyGenerator(request));
       setupCache(client, cured ? { generateKey } : {});

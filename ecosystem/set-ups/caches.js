@@ -19,7 +19,6 @@ const cacheOf = (name, use, create) => ({
   use,
   plain: 'wrong',
   cure: IN_THE_KEY,
-  caches: true,
   mount({ app, cured }) {
     const get = create();
     app.get('/', async (_req, res) => res.json(await get(cured ? tenantKey('prices') : 'prices')));
@@ -46,7 +45,6 @@ export const cachesAndLoaders = [
     use: '`CacheInterceptor`',
     plain: 'wrong',
     cure: IN_THE_KEY,
-    caches: true,
     mount(tools) {
       class Prices {
         async list() {

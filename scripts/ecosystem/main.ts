@@ -34,10 +34,10 @@ async function observe(node: NodeVersion, servers: object): Promise<Result[]> {
 
 function judge(results: Result[]): string {
   const faults = results.flatMap(faultsOf);
-  const { setUps, inWrongScope, named } = tally(results);
+  const { setUps, wrong, named } = tally(results);
   if (setUps === 0) faults.push(`There is no set-up for ${only.join(' or ')}.`);
-  if (only.length === 0 && named * 5 < inWrongScope * 4) {
-    faults.push(`checkLeaks named ${named} of ${inWrongScope}, which is less than four in five.`);
+  if (only.length === 0 && named * 5 < wrong * 4) {
+    faults.push(`checkLeaks named ${named} of ${wrong}, which is less than four in five.`);
   }
   if (faults.length > 0) throw new Error(faults.join('\n'));
   return summary(results).replace('\n', ' ');

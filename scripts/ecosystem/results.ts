@@ -13,8 +13,6 @@ export interface Result {
   name: string;
   use: string;
   cure?: string;
-  /** It goes wrong by a cache hit, which runs no code in any scope for `checkLeaks` to see. */
-  caches?: true;
   expected: { plain: Outcome; isolated: Outcome };
   trials: Record<'plain' | 'checked' | 'isolated', Trial> &
     Partial<Record<'cured' | 'curedAndChecked' | 'curedAndIsolated', Trial>>;
@@ -27,25 +25,25 @@ export function tally(results: Result[]) {
     setUps: results.length,
     packages: new Set(results.map(({ name }) => name)).size,
     wrong: wrong.length,
-    inWrongScope: wrong.filter(({ caches }) => !caches).length,
     named: wrong.filter(isNamed).length,
   };
 }
 
 export function summary(results: Result[]): string {
-  const { setUps, packages, wrong, inWrongScope, named } = tally(results);
+  const { setUps, packages, wrong, named } = tally(results);
   return (
     `Of ${setUps} set-ups with ${packages} packages, ${wrong} give another tenant with no further ` +
-    `line, and none does with its cure.\n\`checkLeaks\` names ${named} of those ${wrong}: ` +
-    `${inWrongScope} run code as another tenant, and ${wrong - inWrongScope} are caches, which it cannot see.`
+    `line, and none does with its cure.\n\`checkLeaks\` names ${named} of those ${wrong}.`
   );
 }
 
 export const isWrong = ({ trials }: Result): boolean => trials.plain.outcome === 'wrong';
 
-/** A report counts only if it leads to a line of the set-up. */
+/** A report counts only if it leads to a line of the set-up or, for a response, to its route. */
 export const isNamed = ({ trials }: Result): boolean =>
-  trials.checked.reports.some((text) => /^CTX_SUSPECT_CONTEXT .*set-ups.[\w-]+\.js:\d/.test(text));
+  trials.checked.reports.some((text) =>
+    /^CTX_SUSPECT_CONTEXT (.*set-ups.[\w-]+\.js:\d|The response to "GET \/")/.test(text),
+  );
 
 /** Where a set-up did not do what it states, or what holds for all. */
 export function faultsOf(result: Result): string[] {

@@ -131,3 +131,17 @@ it('refuses a value that is neither on nor off', () => {
   withConfiguration({});
   expect(() => httpInbound()).toThrow('METADATA_CHECK_LEAKS must be 1 or 0, not "maybe"');
 });
+
+it.each([
+  ['names a cache without the tenant in its key', () => 'prices', 1],
+  ['does not suspect a cache with it', () => `prices of ${read()}`, 0],
+])('%s', async (name, key, reports) => {
+  const cache = new Map();
+  await serve((res) => {
+    if (!cache.has(key())) cache.set(key(), `${name} ${read()?.length}`);
+    res.end(cache.get(key()));
+  });
+  expect(problems.map(({ message }) => message)).toEqual(
+    Array(reports).fill(expect.stringMatching(/"GET \/", at .*check-leaks.*tenant into the key/)),
+  );
+});

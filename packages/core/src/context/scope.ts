@@ -26,7 +26,7 @@ export interface Scope {
   lastLayer?: Scope;
   /** On a request's scope: the spans of `opened` that its layers used up before they returned. */
   openedByLayers?: [after: number, last: number][];
-  /** On a request's scope: set by `checkLeaks` once the request has ended. */
+  /** On a request's scope: how `checkLeaks` hears that its context is used. */
   onUse?: () => void;
   /** Code carried this context here on purpose, so `checkLeaks` does not suspect it. */
   carried?: true;

@@ -56,6 +56,6 @@ export function valuesOf(text: string): string[] {
   return values;
 }
 
-export function joinDistinct(values: Iterable<string>): string {
-  return [...new Set(values)].join(',');
+export function joinDistinct(values: readonly string[]): string {
+  return values.length < 2 ? (values[0] ?? '') : [...new Set(values)].join(',');
 }

@@ -1,6 +1,6 @@
 import { ConfigurationError, InvalidMetadataError } from '../base/errors.js';
 import { checkOptionNames } from '../base/option-checks.js';
-import { valuesOf, type Fields } from './fields.js';
+import { type Fields } from './fields.js';
 import { invalidField } from './valid-values.js';
 
 export interface Limits {
@@ -56,7 +56,7 @@ export function checkLimits(fields: Fields, limits: Limits): Fields {
     const text = fields.texts[position] ?? '';
     bytes += sizeOf(name, text);
     if (bytes > limits.contextBytes) throw overLimitError(name, 'contextBytes', limits);
-    if (valuesOf(text).length > limits.valuesPerField) {
+    if (countValues(text) > limits.valuesPerField) {
       throw overLimitError(name, 'valuesPerField', limits);
     }
   });
@@ -72,4 +72,10 @@ function isClearlyWithin({ layout, texts }: Fields, limits: Limits): boolean {
     characters += length + (layout.names[at] as string).length;
   }
   return 3 * characters <= limits.contextBytes;
+}
+
+function countValues(text: string): number {
+  let count = 1;
+  for (let at = text.indexOf(','); at >= 0; at = text.indexOf(',', at + 1)) count++;
+  return count;
 }

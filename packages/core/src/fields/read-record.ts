@@ -68,7 +68,7 @@ export function readRecord(record: object, { keys, layout, positions, rules }: S
     const given = (record as Record<string, unknown>)[key];
     let text: string;
     if (isPlainValue(given)) text = given;
-    else if (Array.isArray(given) && isPlainList(given)) text = joinShort(given);
+    else if (Array.isArray(given) && isPlainList(given)) text = joinDistinct(given);
     else {
       const values = given == null ? [] : Array.isArray(given) ? given : [given];
       text = joinDistinct(
@@ -93,16 +93,7 @@ function isPlainValue(value: unknown): value is string {
 }
 
 function isPlainList(values: readonly unknown[]): values is string[] {
-  if (values.length > 8) return false;
-  for (let at = 0; at < values.length; at++) {
-    if (!isPlainValue(values[at]) || values.indexOf(values[at]) < at) return false;
-  }
+  // Not every(), which skips holes.
+  for (const value of values) if (!isPlainValue(value)) return false;
   return true;
-}
-
-/** Several times faster than join() on a few values. */
-function joinShort(values: readonly string[]): string {
-  let text = values[0] ?? '';
-  for (let at = 1; at < values.length; at++) text += `,${values[at]}`;
-  return text;
 }

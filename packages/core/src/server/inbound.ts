@@ -21,7 +21,7 @@ import { readFields, type OverLimit } from '../wire/read-headers.js';
 import { echoHeaders, echoOnWriteHead, type InboundResponse } from './echo.js';
 import { guardFramework } from './guards/frameworks.js';
 import { nextLayerScope } from './layers.js';
-import { watchForLeaks } from './leak-check.js';
+import { watchForLeaks } from './leaks/watch.js';
 import { innermostScope, openRequestScope, scopeOf, type InboundRequest } from './request-scope.js';
 import { refusalLine, requestLine } from './trace-lines.js';
 import { lowerCase, untrustedRemover, type TrustedFields } from './trust.js';

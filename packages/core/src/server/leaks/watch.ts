@@ -1,10 +1,16 @@
 import type { EventEmitter } from 'node:events';
-import { reportOnce } from '../config/on-problem.js';
-import { currentScope, isOnPurpose, onPurpose, type Scope } from '../context/scope.js';
+import { quote } from '../../base/describe.js';
+import { reportOnce } from '../../config/on-problem.js';
+import { contextOf } from '../../context/metadata-context.js';
+import { currentScope, isOnPurpose, onPurpose, type Scope } from '../../context/scope.js';
+import { intercept } from '../intercept.js';
 import { appLine } from './app-line.js';
-import { intercept } from './intercept.js';
+import { isSharedAnswer } from './shared-answers.js';
 
-type Response = Partial<Pick<EventEmitter, 'once'>>;
+interface Response extends Partial<Pick<EventEmitter, 'once'>> {
+  statusCode?: number;
+  req?: { method?: string; url?: string; originalUrl?: string };
+}
 
 const CURE =
   'If this runs in a callback of a shared pool, queue or limiter, wrap that in bindCallbacks() ' +
@@ -15,9 +21,37 @@ function suspect(what: string, onlyInTheApp = false): void {
   if (isOnPurpose()) return;
   const { place, isOwn } = appLine();
   if (onlyInTheApp && !isOwn) return;
-  const message = `The code at ${place} may run in another request's context: ${what}. ${CURE}`;
+  tell(place, `The code at ${place} may run in another request's context: ${what}. ${CURE}`);
+}
+
+function tell(place: string, message: string): void {
   // A logger may read the context too.
   onPurpose(() => reportOnce(place, { code: 'CTX_SUSPECT_CONTEXT', field: '', message }));
+}
+
+function judgeAnswer(
+  root: Scope,
+  { statusCode, req }: Response,
+  body: unknown,
+  usedContext: boolean,
+): void {
+  if (
+    statusCode !== 200 ||
+    !(typeof body === 'string' || body instanceof Uint8Array) ||
+    !body.length
+  )
+    return;
+  const target = `${req?.method} ${req?.originalUrl ?? req?.url}`;
+  const context = JSON.stringify(contextOf(root.lastLayer ?? root));
+  if (!isSharedAnswer(target, body, { context, usedContext })) return;
+  const { place, isOwn } = appLine();
+  tell(
+    place,
+    `The response to ${quote(target.split('?')[0])}${isOwn ? `, at ${place},` : ''} may be another request's: ` +
+      'one request used its context to make it, and one with another context got the same bytes ' +
+      'without using its own. Put the tenant into the key of the cache or loader. If the result is ' +
+      'the same for all, make it in MetadataContext.run({}, fn).',
+  );
 }
 
 const usedLate = () => suspect('it used the context of a request that has ended');
@@ -32,6 +66,8 @@ export function watchForLeaks(root: Scope, response: Response): void {
     setImmediate(() => (root.onUse = usedLate));
   }
 
+  let usedContext = false;
+  root.onUse = () => (usedContext = true);
   response.once?.('close', () => happened('close'));
   for (const name of ['write', 'end'] as const) {
     intercept(response, name, (method, self, args) => {
@@ -40,6 +76,7 @@ export function watchForLeaks(root: Scope, response: Response): void {
         // A session store ends responses from its connection, with no code of the app to mislead.
         suspect('it wrote a response in the scope of another request', true);
       }
+      if (name === 'end') judgeAnswer(root, response, args[0], usedContext);
       happened(name);
       return method.apply(self, args);
     });
