@@ -2,8 +2,8 @@ import type { MetadataContext } from '@ctx/core';
 import { settledHeaders, type OutboundCall, type revisableOutbound } from '@ctx/core/adapter';
 import type { Axios, AxiosRequestTransformer, InternalAxiosRequestConfig } from 'axios';
 import { debuglog } from 'node:util';
-import { readHeader, replaceHeader, type Headers } from './headers.js';
-import { redirectHooks } from './redirects.js';
+import { readHeader, writeHeader, type Headers } from './headers.js';
+import { hookRedirects } from './redirects.js';
 import { withByteChunks } from './stream-body.js';
 import { urlOf } from './url.js';
 
@@ -21,13 +21,13 @@ const copyOf = <T extends object>(object: T): T =>
 
 /** Keeps one call's config in step with its context, from before the interceptors to the wire. */
 export class Call {
+  /** Gives a config the app's own options back. The headers stay, as they were sent. */
+  unhook: ((config: Config) => void) | undefined;
   #headers: Headers;
-  #decision: OutboundCall | undefined;
-  /** What the decision rests on: the URL if it was asked for, and each field as we left it. */
-  #url: { text: string; withQuery: boolean } | undefined;
-  #left: [name: string, value: unknown][] = [];
-  #replaced: Record<string, Headers | undefined> = {};
-  #unhook: ((config: Config) => void) | undefined;
+  #decision = NOTHING;
+  /** What the decision rests on: the URL, if it mattered, and what the call itself set. */
+  #url: { text: string; forQuery: Axios | undefined } | undefined;
+  #fields: { name: string; own: unknown; left: unknown }[] = [];
 
   constructor(
     public config: Config,
@@ -37,12 +37,12 @@ export class Call {
   ) {
     this.#headers = config.headers;
     config.ctxUndo = this.#undo;
-    this.#decideNow(true);
+    this.#addHeaders(true);
   }
 
   /** Decides again if an interceptor has changed the URL or the fields. */
   revise(config: Config, final = false): Config {
-    // Without a config axios raises its own error, and it turns `Headers` into its own type later.
+    // Without a config, axios raises its own error.
     if (typeof config !== 'object' || config === null) return config;
     // What an interceptor brings along may be shared between calls, so we write to a copy.
     if (!final && (config.ctxUndo !== this.#undo || Object.isFrozen(config))) {
@@ -50,11 +50,14 @@ export class Call {
     }
     this.config = config;
     const headers: object | undefined = config.headers;
-    if (!headers || (Symbol.iterator in headers && !('toJSON' in headers))) return config;
-    if (headers !== this.#headers) this.#headers = config.headers = copyOf(config.headers);
+    if (headers !== this.#headers) {
+      // axios turns `Headers` and pairs into its own type before the transforms.
+      if (!headers || (Symbol.iterator in headers && !('toJSON' in headers))) return config;
+      this.#headers = config.headers = copyOf(config.headers);
+    }
     if (this.#isStale() || (final && TRACED)) {
       this.#removeHeaders(config);
-      this.#decideNow(!final);
+      this.#addHeaders(!final);
     }
     return config;
   }
@@ -62,91 +65,75 @@ export class Call {
   /** Has the last transform settle the call, as nothing can change its URL after that. */
   arm(config: Config): Config {
     if (typeof config !== 'object' || config === null) return config;
-    this.unhook(config);
+    this.unhook?.(config);
     const own = config.transformRequest;
-    const transforms = Array.isArray(own) ? [...own] : own ? [own] : [];
+    const transforms = Array.isArray(own) ? own.slice() : own ? [own] : [];
     const last = transforms.pop();
     const settle = (sent: Config, data: unknown) => this.#settle(sent, data);
     const transform: AxiosRequestTransformer = function (...args) {
-      disarm(this);
+      this.transformRequest = own;
       return settle(this, last ? last.apply(this, args) : args[0]);
     };
-    const disarm = (this.#unhook = (sent: Config) => {
-      if ((sent.transformRequest as unknown[] | undefined)?.at?.(-1) !== transform) return;
-      sent.transformRequest = own;
-    });
+    this.unhook = (unsent) => {
+      if ([unsent.transformRequest].flat().includes(transform)) unsent.transformRequest = own;
+    };
     transforms.push(transform);
     config.transformRequest = transforms;
     return config;
   }
 
-  /** Gives `config` the app's own options back. The headers stay, as they were sent. */
-  unhook(config: Config | undefined): void {
-    if (config) this.#unhook?.(config);
-  }
-
   #settle(config: Config, data: unknown): unknown {
     this.revise(config, true);
+    this.unhook = undefined;
     const mark = settledHeaders();
-    const call = this.#decision ?? (mark && NOTHING);
-    if (!call) return data;
-    const hooks = redirectHooks(config, call, () => urlOf(config, this.axios, false));
-    const body = withByteChunks(data, call.headers);
-    const own: Headers = body === data ? {} : { data };
-    for (const name in hooks) own[name] = config[name as keyof Config];
-    Object.assign(config, hooks);
+    if (this.#decision === NOTHING && !mark) return data;
     if (mark) Object.assign(config.headers, mark);
-    this.#unhook = (sent) => {
-      if (sent.beforeRedirect !== hooks.beforeRedirect) return;
-      for (const name in own) {
-        if (own[name] === undefined) Reflect.deleteProperty(sent, name);
-        else Reflect.set(sent, name, own[name]);
-      }
+    const body = withByteChunks(data, this.#decision.headers);
+    const unhookRedirects = hookRedirects(config, this.#decision);
+    this.unhook = (sent) => {
+      unhookRedirects(sent);
+      if (body !== data && sent.data === body) sent.data = data;
       for (const name in mark) delete sent.headers[name];
     };
     return body;
   }
 
-  #decideNow(draft: boolean): void {
+  #addHeaders(draft: boolean): void {
     const headers = this.#headers;
-    const left: [string, unknown][] = (this.#left = []);
     this.#url = undefined;
-    this.#decision = this.decide(
-      this.context,
-      (withQuery) => {
-        const text = urlOf(this.config, this.axios, withQuery);
-        this.#url ??= { text, withQuery };
-        return text;
-      },
-      (name) => {
-        const value = readHeader(headers, name);
-        left.push([name, value]);
-        return value;
-      },
-      draft,
-    );
-    const added = this.#decision?.headers ?? {};
-    for (const name in added) this.#replaced[name] = replaceHeader(headers, name, added[name]);
-    for (const field of left) field[1] = added[field[0]] ?? field[1];
+    this.#fields = [];
+    const url = (withQuery: boolean) => {
+      const forQuery = withQuery ? this.axios : undefined;
+      return (this.#url ??= { text: urlOf(this.config, forQuery), forQuery }).text;
+    };
+    const ownHeader = (name: string) => {
+      const own = readHeader(headers, name);
+      this.#fields.push({ name, own, left: own });
+      return own;
+    };
+    this.#decision = this.decide(this.context, url, ownHeader, draft) ?? NOTHING;
+    for (const field of this.#fields) {
+      const added = this.#decision.headers[field.name];
+      if (typeof added !== 'string') continue;
+      if (field.own !== undefined) writeHeader(headers, field.name, undefined);
+      headers[field.name] = field.left = added;
+    }
   }
 
   #isStale(): boolean {
-    const url = this.#url;
-    if (url && url.text !== urlOf(this.config, this.axios, url.withQuery)) return true;
-    return this.#left.some(([name, value]) => readHeader(this.#headers, name) !== value);
+    if (this.#url && this.#url.text !== urlOf(this.config, this.#url.forQuery)) return true;
+    return this.#fields.some(({ name, left }) => readHeader(this.#headers, name) !== left);
   }
 
   /** A header that someone has changed since is theirs. */
   #removeHeaders({ headers }: Config): void {
-    for (const [name, value] of Object.entries(this.#decision?.headers ?? {})) {
-      if (readHeader(headers, name) !== value) continue;
-      replaceHeader(headers, name, undefined);
-      Object.assign(headers, this.#replaced[name]);
+    for (const { name, own, left } of this.#fields) {
+      if (left !== own && readHeader(headers, name) === left) writeHeader(headers, name, own);
     }
   }
 
   readonly #undo = (config: Config): void => {
-    this.unhook(config);
+    this.unhook?.(config);
     this.#removeHeaders(config);
     delete config.ctxUndo;
   };

@@ -121,12 +121,13 @@ function surround(call: Call, each: (visit: Visit) => void, visit: Visit): void 
 function unhooking(call: Call): Interceptor {
   return {
     fulfilled(response: unknown) {
-      call.unhook(call.config);
+      call.unhook?.(call.config);
       return response;
     },
     rejected(error: { config?: Config } | undefined) {
-      call.unhook(call.config);
-      call.unhook(error?.config);
+      call.unhook?.(call.config);
+      // A call that was cancelled before its transforms may have a copy of the config.
+      if (error?.config?.headers) call.unhook?.(error.config);
       throw error;
     },
   };

@@ -1,35 +1,47 @@
 import { fetchWithContext, settledHeaders, type OutboundCall } from '@ctx/core/adapter';
 import type { InternalAxiosRequestConfig as Config } from 'axios';
-import { applyChanges, type Headers } from './headers.js';
-import { redirectUrl } from './url.js';
+import { writeHeader, type Headers } from './headers.js';
+import { redirectUrl, urlOf } from './url.js';
 
 interface Dispatcher {
   readonly isMockActive?: boolean;
   dispatch(options: { origin: unknown; path: string; headers: Headers }, handler: object): boolean;
 }
 
-/** The options that have `call` decide on each redirect, whichever of its adapters axios uses. */
-export function redirectHooks(config: Config, call: OutboundCall, url: () => string) {
+/** Has `call` decide on each redirect, whichever adapter axios uses. Gives a way to undo that. */
+export function hookRedirects(config: Config, call: OutboundCall): (sent: Config) => void {
   const { adapter, beforeRedirect, env, fetchOptions } = config;
-  const hooks: Partial<Config> = {
-    beforeRedirect(options, ...details) {
-      beforeRedirect?.call(this, options, ...details);
-      applyChanges(options.headers as Headers, call.redirect(redirectUrl(options, url)));
-    },
-  };
+  const hook = (config.beforeRedirect = function (this: unknown, options, ...details) {
+    beforeRedirect?.call(this, options, ...details);
+    const changes = call.redirect(redirectUrl(options, urlOf(config)));
+    for (const name in changes) writeHeader(options.headers as Headers, name, changes[name]);
+  });
   // The first of these that Node supports is used; a function could be either.
-  if ((Array.isArray(adapter) ? adapter.find((one) => one !== 'xhr') : adapter) !== 'http') {
-    const own = (fetchOptions as { dispatcher?: Dispatcher } | undefined)?.dispatcher;
-    const dispatcher = new Hops(call, own, env?.fetch as typeof fetch | undefined);
-    hooks.fetchOptions = { ...fetchOptions, dispatcher };
-    hooks.env = { ...env, fetch: fetchByHops };
+  const chosen = Array.isArray(adapter) ? adapter.find((one) => one !== 'xhr') : adapter;
+  if (chosen !== 'http') {
+    const dispatcher = new Hops(
+      call,
+      (fetchOptions as Hopping | undefined)?.dispatcher,
+      env?.fetch,
+    );
+    config.fetchOptions = fetchOptions ? { ...fetchOptions, dispatcher } : { dispatcher };
+    if (typeof chosen !== 'function' || env?.fetch) config.env = { ...env, fetch: fetchByHops };
   }
-  return hooks;
+  return (sent) => {
+    if (sent.beforeRedirect !== hook) return;
+    if (beforeRedirect) sent.beforeRedirect = beforeRedirect;
+    else delete sent.beforeRedirect;
+    if (fetchOptions) sent.fetchOptions = fetchOptions;
+    else delete sent.fetchOptions;
+    if (sent.env !== env) sent.env = env;
+  };
 }
+
+type Hopping = { dispatcher?: Dispatcher };
 
 /** axios caches an adapter for each `env.fetch` for good, so one function serves every call. */
 const fetchByHops: typeof fetch = (input, init) => {
-  const { dispatcher, ...rest } = (init ?? {}) as { dispatcher?: unknown };
+  const { dispatcher, ...rest } = (init ?? {}) as Hopping;
   if (!(dispatcher instanceof Hops)) return fetch(input, init);
   const { call, own, send = fetch } = dispatcher;
   for (const mark in settledHeaders()) (input as Partial<Request>).headers?.delete(mark);
@@ -54,15 +66,15 @@ class Hops implements Dispatcher {
     const url = `${String(options.origin)}${options.path}`;
     this.#changes = { ...this.#changes, ...(this.#changes && this.call.redirect(url)) };
     const headers = { ...options.headers };
-    applyChanges(headers, this.#changes);
+    for (const name in this.#changes) writeHeader(headers, name, this.#changes[name]);
     for (const mark in settledHeaders()) delete headers[mark];
-    const next = this.own ?? globalDispatcher('onConnect' in handler ? 1 : 2);
+    // undici 8 has a new kind of handler, and keeps the dispatcher for it under a new name.
+    const next =
+      this.own ?? globalDispatcher('onConnect' in handler ? 1 : 2) ?? globalDispatcher(1);
     return (next as Dispatcher).dispatch({ ...options, headers }, handler);
   }
 }
 
-function globalDispatcher(version: 1 | 2): Dispatcher | undefined {
-  const registry = globalThis as Record<symbol, Dispatcher | undefined>;
-  const find = (number: number) => registry[Symbol.for(`undici.globalDispatcher.${number}`)];
-  return find(version) ?? find(1);
-}
+const globalDispatcher = (version: 1 | 2) =>
+  Reflect.get(globalThis, Symbol.for(`undici.globalDispatcher.${version}`)) as
+    Dispatcher | undefined;

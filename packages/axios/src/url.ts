@@ -2,25 +2,25 @@ import type { Axios, InternalAxiosRequestConfig as Config } from 'axios';
 
 const ABSOLUTE = /^([a-z][a-z\d+.-]*:)?\/\//i;
 
-/** Where a call goes. Mostly without `getUri()`, which merges a whole config to say so. */
-export function urlOf(config: Config, axios: Axios, withQuery: boolean): string {
+/** Where a call goes. Only for the query does it ask `getUri()`, which merges a whole config. */
+export function urlOf(config: Config, forQuery?: Axios): string {
   const { baseURL, params, socketPath } = config;
   let url = String(config.url ?? '');
   if (baseURL && (config.allowAbsoluteUrls === false || !ABSOLUTE.test(url))) {
     url = url ? `${baseURL.replace(/\/+$/, '')}/${url.replace(/^\/+/, '')}` : baseURL;
   }
   if (socketPath) url = URL.parse(url, 'http://localhost')?.href ?? url;
-  if (!withQuery || !params || !URL.canParse(url)) return url;
+  if (!forQuery || !params || !URL.canParse(url)) return url;
   // The app's own serializer is axios's to call, once.
-  return axios.getUri({ url, baseURL: '', params, paramsSerializer: null as never });
+  return forQuery.getUri({ url, baseURL: '', params, paramsSerializer: null as never });
 }
 
 /** Where a redirect goes, also after a `beforeRedirect` changed the host, and through a proxy. */
-export function redirectUrl(options: Record<string, unknown>, first: () => string): string {
+export function redirectUrl(options: Record<string, unknown>, first: string): string {
   const { protocol, hostname, port, path, socketPath } = options;
   if (/^https?:\/\//.test(String(path))) return String(path);
   // A call over a socket has no host, so follow-redirects makes this one up.
-  if (socketPath && hostname === '::1') return `${URL.parse(first())?.origin}${String(path)}`;
+  if (socketPath && hostname === '::1') return `${URL.parse(first)?.origin}${String(path)}`;
   const host = /^[^[].*:|^:/.test(String(hostname)) ? `[${String(hostname)}]` : String(hostname);
   return `${String(protocol)}//${host}${port ? `:${String(port)}` : ''}${String(path)}`;
 }

@@ -1,4 +1,5 @@
 import { extractMessage, runInFreshScope } from '@ctx/core/adapter';
+import { copyOf } from './copy.js';
 
 export interface Consumer {
   run(config?: never): Promise<unknown>;
@@ -13,14 +14,21 @@ export function instrumentConsumer(consumer: Consumer): void {
   const run = consumer.run.bind(consumer) as (config: unknown) => Promise<unknown>;
   consumer.run = (config: RunConfig = {}) => {
     const { eachMessage, eachBatch } = config;
-    const scoped = { ...config };
+    const scoped: RunConfig = {};
     if (eachMessage) {
-      scoped.eachMessage = (payload) =>
-        runInFreshScope(extractMessage(payload.message.headers), eachMessage, payload);
+      scoped.eachMessage = function (payload) {
+        return runInFreshScope(extractMessage(payload.message.headers), () =>
+          eachMessage.call(this, payload),
+        );
+      };
     }
     // A batch mixes tenants, so it has no context of its own.
-    if (eachBatch) scoped.eachBatch = (payload) => runInFreshScope(null, eachBatch, payload);
+    if (eachBatch) {
+      scoped.eachBatch = function (payload) {
+        return runInFreshScope(null, () => eachBatch.call(this, payload));
+      };
+    }
     // The fetch loop, and the consumer's events with it, would keep the caller's context for good.
-    return runInFreshScope(null, run, scoped);
+    return runInFreshScope(null, run, copyOf(config, scoped));
   };
 }

@@ -6,6 +6,7 @@ import {
 } from '@ctx/core/adapter';
 import { instrumentConsumer, type Consumer } from './consumer.js';
 import { instrumentProducer, type BeginSend, type Producer } from './producer.js';
+import { isolateConnectionLogs, isolateEvents } from './shared-callbacks.js';
 
 // By shape, so that Confluent's KafkaJS-compatible client fits without kafkajs installed.
 interface Kafka {
@@ -45,13 +46,20 @@ function instrument<T extends Kafka | Producer | Consumer>(client: T, setup: Set
     const { producer, consumer } = client;
     client.producer = (...args) => instrument(producer.apply(client, args), { ...setup });
     client.consumer = (...args) => instrument(consumer.apply(client, args), { ...setup });
+    const { admin } = client as { admin?: (...args: unknown[]) => object };
+    if (admin) {
+      Object.assign(client, {
+        admin: (...args: unknown[]) => isolateEvents(admin.apply(client, args)),
+      });
+    }
+    isolateConnectionLogs(client);
   } else {
     throw new TypeError(
       'withMetadataContext() takes a Kafka, a producer or a consumer: ' +
         'withMetadataContext(new Kafka({ brokers })).',
     );
   }
-  return Object.defineProperty(client, SETUP, { value: setup });
+  return Object.defineProperty(isolateEvents(client), SETUP, { value: setup });
 }
 
 function has<T>(client: unknown, method: keyof T): client is T {

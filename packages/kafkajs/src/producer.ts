@@ -1,4 +1,5 @@
 import type { messageOutbound } from '@ctx/core/adapter';
+import { copyOf } from './copy.js';
 
 export type BeginSend = ReturnType<typeof messageOutbound>;
 
@@ -40,7 +41,7 @@ function instrumentSender(sender: Sender, beginSend: BeginSend): void {
     if (!Array.isArray(batch?.topicMessages)) return sendBatch(batch);
     const add = beginSend();
     const topicMessages = batch.topicMessages.map((record) => withContext(record, add));
-    return sendBatch({ ...batch, topicMessages });
+    return sendBatch(copyOf(batch, { topicMessages }));
   };
 }
 
@@ -51,9 +52,8 @@ function instrumentSender(sender: Sender, beginSend: BeginSend): void {
 function withContext(record: TopicMessages | undefined, add: ReturnType<BeginSend>): unknown {
   if (!Array.isArray(record?.messages)) return record;
   const messages = record.messages.map((message: Message | undefined) => {
-    const copy = message && Object.assign({}, message);
-    if (copy && add) copy.headers = add(copy.headers);
-    return copy;
+    if (typeof message !== 'object' || message === null) return message;
+    return copyOf(message, add && { headers: add(message.headers) });
   });
-  return { ...record, messages };
+  return copyOf(record, { messages });
 }

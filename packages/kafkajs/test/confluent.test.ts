@@ -25,6 +25,15 @@ if (!isInstalled()) {
       options,
     );
 
+  function observedClient(observe) {
+    // librdkafka's lines have a facility. The others come from a caller's own work.
+    const log = (_, extra) => extra?.fac && extra.fac !== 'BINDING' && observe('log');
+    const logger = { debug: log, info: log, warn: log, error: log, setLogLevel() {} };
+    logger.namespace = () => logger;
+    const kafkaJS = { brokers: kafka.brokers, logLevel: logLevel.DEBUG, logger };
+    return withMetadataContext(new Kafka({ kafkaJS, debug: 'protocol' }));
+  }
+
   const handlers = {
     eachMessage:
       (handle) =>
@@ -40,8 +49,11 @@ if (!isInstalled()) {
   for (const [name, handler] of Object.entries(handlers)) {
     describeConsumer(kafka, {
       name: `Confluent ${name}`,
-      async start(topic, handle) {
-        const consumer = client().consumer({
+      callbacks: ['log', 'rebalance'],
+      async start(topic, handle, observe) {
+        const consumer = observedClient(observe).consumer({
+          rebalance_cb: () => observe('rebalance'),
+          offset_commit_cb: () => observe('commit'),
           kafkaJS: { groupId: uniqueName(), fromBeginning: true, maxWaitTimeInMs: 50 },
         });
         await consumer.connect();
@@ -65,6 +77,20 @@ if (!isInstalled()) {
   for (const [name, send] of Object.entries(ways)) {
     describeProducer(kafka, {
       name: `Confluent ${name}`,
+      callbacks:
+        name === 'transaction'
+          ? undefined
+          : {
+              kinds: ['log'],
+              async connect(shared) {
+                const producer = observedClient(shared).producer();
+                await producer.connect();
+                return {
+                  send: (...args) => send(producer, ...args),
+                  close: () => producer.disconnect(),
+                };
+              },
+            },
       async connect(options) {
         const kafkaJS = name === 'transaction' ? { transactionalId: uniqueName() } : {};
         const producer = client(options).producer({ kafkaJS });

@@ -1,5 +1,6 @@
 import { runWithMessage, withMetadataContext } from '@ctx/kafkajs';
 import { describeConsumer, uniqueName, useKafka } from '@ctx/testkit';
+import { observedKafka, observeEvents } from './observed.js';
 
 const kafka = useKafka();
 const settings = () => ({ groupId: uniqueName(), maxWaitTimeInMs: 50 });
@@ -12,10 +13,13 @@ async function run(consumer, topic, config) {
 
 describeConsumer(kafka, {
   name: 'kafkajs eachMessage',
-  start: (topic, handle) =>
-    run(withMetadataContext(kafka.client()).consumer(settings()), topic, {
+  callbacks: ['connection log', 'consumer.connect', 'consumer.network.request', 'consumer.fetch'],
+  start(topic, handle, observe) {
+    const consumer = observedKafka(kafka, observe).consumer(settings());
+    return run(observeEvents(consumer, observe), topic, {
       eachMessage: ({ message }) => handle(String(message.value)),
-    }),
+    });
+  },
 });
 
 describeConsumer(kafka, {

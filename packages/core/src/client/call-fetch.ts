@@ -1,6 +1,7 @@
 import { MetadataContext } from '../context/metadata-context.js';
 import { fetchWithContext } from './fetch-redirects.js';
 import type { BeginCall, OutboundCall } from './outbound.js';
+import { readInThisContext } from './streamed-body.js';
 
 type Fetch = typeof globalThis.fetch;
 
@@ -24,6 +25,11 @@ export function callFetch(
   if (typeof (headers as Partial<Iterator<unknown>> | undefined)?.next === 'function') {
     headers = [...(headers as Iterable<[string, string]>)];
     args = [input, (init = { ...init, headers })];
+  }
+  // The body of a Request is piped, in the context of the call.
+  if (init?.body && Symbol.asyncIterator in Object(init.body) && Object.hasOwn(init, 'body')) {
+    const body = readInThisContext(init.body);
+    if (body !== init.body) args = [input, (init = { ...init, body })];
   }
   let call: OutboundCall | undefined;
   try {

@@ -5,11 +5,18 @@ import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
 import { seen, useFields } from '../fixtures/context.js';
 import { PATIENCE, uniqueName, type TestKafka } from '../fixtures/kafka.js';
 import { numbered, TEXTS } from '../fixtures/texts.js';
+import { watchCallbacks, type Observe } from './callbacks.js';
 
 export interface ConsumerAdapter {
   name: string;
   /** Consumes `topic` from its beginning, calling `handle` with each value, and gives a way to stop. */
-  start(topic: string, handle: (value: string) => Promise<void>): Promise<() => unknown>;
+  start(
+    topic: string,
+    handle: (value: string) => Promise<void>,
+    observe: Observe,
+  ): Promise<() => unknown>;
+  /** The kinds of callback, such as events and loggers, from which `start` has `observe` called. */
+  callbacks?: readonly string[];
 }
 
 /** What every Kafka consumer adapter must do. */
@@ -18,6 +25,7 @@ export function describeConsumer(kafka: TestKafka, adapter: ConsumerAdapter): vo
     const problems = useFields();
     const topic = uniqueName();
     const handled = new Map<string, { seen: object; keys: string[]; inherited: unknown[] }[]>();
+    const watch = watchCallbacks();
     let stop: () => unknown;
 
     async function handle(value: string) {
@@ -48,7 +56,7 @@ export function describeConsumer(kafka: TestKafka, adapter: ConsumerAdapter): vo
       stop = await MetadataContext.run({ 'tenant-id': 'starter' }, () =>
         PropagatedContext.get()
           .plus(new Date())
-          .propagate(() => adapter.start(topic, handle)),
+          .propagate(() => adapter.start(topic, handle, watch.shared)),
       );
     });
     afterAll(async () => void (await stop()));
@@ -120,5 +128,14 @@ export function describeConsumer(kafka: TestKafka, adapter: ConsumerAdapter): vo
         Array(2).fill({ 'tenant-id': ['A'] }),
       );
     });
+
+    const { callbacks } = adapter;
+    if (callbacks) {
+      it("runs its other callbacks with neither its starter's context nor a message's", async () => {
+        await deliver({ 'tenant-id': 'A' });
+        await deliver({ 'tenant-id': 'B' });
+        watch.check(callbacks);
+      });
+    }
   });
 }

@@ -1,8 +1,12 @@
 import { MetadataContext, type MetadataInput } from '@ctx/core';
 import type { OutboundOptions } from '@ctx/core/adapter';
+import { createServer } from 'node:http';
 import { Readable } from 'node:stream';
-import { describe, expect, it, vi } from 'vitest';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { useFields, withConfiguration } from '../fixtures/context.js';
+import { listen } from '../fixtures/http.js';
+import { watchCallbacks, type Observe } from './callbacks.js';
 import { startRecorder, type Recorder } from '../fixtures/recorder.js';
 import { groups, type Skips } from './skips.js';
 import { TEXTS } from '../fixtures/texts.js';
@@ -25,6 +29,12 @@ export interface OutboundAdapter {
     | 'destinations'
     | 'redirects'
   >;
+  /** For a client that calls the app back: each kind of callback, and a way to provoke them. */
+  callbacks?: {
+    kinds: readonly string[];
+    /** Makes a client with one pooled connection. Its calls upload to `url` and read the answer. */
+    create(): (url: string, observe: Observe) => Promise<unknown>;
+  };
 }
 
 const A = { 'tenant-id': 'A' };
@@ -114,6 +124,29 @@ export function describeOutbound(adapter: OutboundAdapter): void {
         expect(server.fields()).toEqual([SENT_A]);
       });
     });
+
+    const { callbacks } = adapter;
+    if (callbacks) {
+      it("runs every callback in its caller's scope or in none", async () => {
+        const { port, close } = await listen(
+          createServer((req, res) => {
+            req.resume().on('end', async () => {
+              // In pieces, so that they come from the connection and not with the headers.
+              for (let piece = 0; piece < 3; piece++) await sleep(2, res.write('piece'));
+              res.end();
+            });
+          }),
+        );
+        onTestFinished(close);
+        const call = callbacks.create();
+        const watch = watchCallbacks();
+        const callAs = (id: string) =>
+          watch.as(id, (observe) => call(`http://127.0.0.1:${port}`, observe));
+        await Promise.all(['opener', 'queued', 'last'].map(callAs));
+        await callAs('later');
+        watch.check(callbacks.kinds);
+      });
+    }
 
     group('bodies', () => {
       it.each([

@@ -4,13 +4,22 @@ import { describe, expect, it, onTestFinished } from 'vitest';
 import { useFields, withConfiguration } from '../fixtures/context.js';
 import { uniqueName, type TestKafka, type TestMessage } from '../fixtures/kafka.js';
 import { TEXTS } from '../fixtures/texts.js';
+import { watchCallbacks, type Observe } from './callbacks.js';
+
+interface Connected {
+  send(topic: string, messages: TestMessage[]): Promise<unknown>;
+  close(): unknown;
+}
 
 export interface ProducerAdapter {
   name: string;
-  connect(options?: MessageOutboundOptions): Promise<{
-    send(topic: string, messages: TestMessage[]): Promise<unknown>;
-    close(): unknown;
-  }>;
+  connect(options?: MessageOutboundOptions): Promise<Connected>;
+  /** For a client that calls the app back: each kind of callback, and a producer that has them all. */
+  callbacks?: {
+    kinds: readonly string[];
+    /** `shared` is for a callback that serves every caller, and `about` for one about a message. */
+    connect(shared: Observe, about: (value: string) => Observe): Promise<Connected>;
+  };
 }
 
 /** What every Kafka producer adapter must do. */
@@ -63,6 +72,21 @@ export function describeProducer(kafka: TestKafka, adapter: ProducerAdapter): vo
         { own: ['1'] },
       ]);
     });
+
+    const { callbacks } = adapter;
+    if (callbacks) {
+      it("runs every callback in its caller's scope or in none", async () => {
+        const watch = watchCallbacks();
+        const about = (value: string) => watch.as(value, (observe) => observe);
+        const producer = await watch.as('opener', () => callbacks.connect(watch.shared, about));
+        onTestFinished(async () => void (await producer.close()));
+        const sendAs = (id: string) =>
+          watch.as(id, () => producer.send(kafka.outbox, [{ value: id }]));
+        await Promise.all(['first', 'queued', 'last'].map(sendAs));
+        await sendAs('later');
+        watch.check(callbacks.kinds);
+      });
+    }
 
     it('adds nothing with no fields configured', async () => {
       withConfiguration({ fields: [] });

@@ -1,0 +1,35 @@
+import { Readable } from 'node:stream';
+import { bindAsyncIterable } from '../context/bind.js';
+import { MetadataContext } from '../context/metadata-context.js';
+
+type Body = NonNullable<RequestInit['body']>;
+
+/** A call that waits for a pooled connection has its body read by whoever frees that connection. */
+export function readInThisContext(body: Body): Body {
+  if (body instanceof ReadableStream) {
+    // A used one is for the fetch to refuse.
+    if (body.locked || Readable.isDisturbed(body as never)) return body;
+    const reader = body.getReader();
+    const source = {
+      pull: MetadataContext.transferMetadataContext(
+        async (out: ReadableStreamDefaultController) => {
+          const { done, value } = await reader.read();
+          if (done) out.close();
+          else out.enqueue(value);
+        },
+      ),
+      cancel: MetadataContext.transferMetadataContext((reason: unknown) => reader.cancel(reason)),
+    };
+    return new ReadableStream(source, { highWaterMark: 0 });
+  }
+  const iterate = (body as AsyncIterable<Uint8Array>)[Symbol.asyncIterator].bind(body);
+  const bound = bindAsyncIterable({ [Symbol.asyncIterator]: iterate });
+  if (!('pipe' in Object(body))) return bound;
+  // node-fetch pipes a Node stream, so it has to stay one.
+  Reflect.defineProperty(body as object, Symbol.asyncIterator, {
+    value: () => bound,
+    configurable: true,
+    writable: true,
+  });
+  return body;
+}
