@@ -27,3 +27,4 @@ export { describeDifferential, type Note, type Program } from './suites/differen
 export { observe } from './suites/differential/observe.js';
 export { SERVER_SET_UPS } from './suites/differential/server-options.js';
 export { SERVER_PROGRAMS, type Serve } from './suites/differential/server-programs.js';
+export { startPeers } from './fixtures/peers.js';
