@@ -132,7 +132,7 @@ describe.each(['http', 'fetch'])('with the %s adapter', (adapter) => {
     expect(server.fields()).toEqual(Array(3).fill(sent('own,A')));
   });
 
-  it("leaves nothing of A on the config of A's response or error", async () => {
+  it("sends nothing of A with the config of A's response or error", async () => {
     const { server, http } = await setUp();
     for (const url of ['/', '/?status=500']) {
       const { config } = await as('A', () => http.get(url).catch((error) => error));

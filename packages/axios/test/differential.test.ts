@@ -32,7 +32,13 @@ async function describeResponse({ status, statusText, headers, data, config }) {
 
 async function describeError(error) {
   const { name, message, code, config, response } = error;
-  return [name, message, code, describeConfig(config), response && (await describeResponse(response))];
+  return [
+    name,
+    message,
+    code,
+    describeConfig(config),
+    response && (await describeResponse(response)),
+  ];
 }
 
 function form(made) {
@@ -87,7 +93,12 @@ const OPTIONS = {
     transformRequest: [
       ...axios.defaults.transformRequest,
       function own(data, headers) {
-        note('transformRequest', this.headers === headers, this.transformRequest.length, arguments.length);
+        note(
+          'transformRequest',
+          this.headers === headers,
+          this.transformRequest.length,
+          arguments.length,
+        );
         return data;
       },
     ],
@@ -110,15 +121,25 @@ const programs = {
       const client = http.create(one.based ? { baseURL: `${peers.home.origin}/` } : {});
       function intercept(config) {
         note(peers.steady(describeConfig(config)));
-        return one.interceptor === 'copying' ? { ...config, headers: { ...config.headers } } : config;
+        return one.interceptor === 'copying'
+          ? { ...config, headers: { ...config.headers } }
+          : config;
       }
       const synchronous = one.interceptor === 'synchronous';
-      if (one.interceptor !== 'none') client.interceptors.request.use(intercept, null, { synchronous });
+      if (one.interceptor !== 'none')
+        client.interceptors.request.use(intercept, null, { synchronous });
       const url = ROUTES[one.route](peers, one.status);
       const config = Object.assign({}, ...one.options.map((name) => OPTIONS[name](note)));
       const data = /^p/.test(one.method) ? BODIES[one.body]() : undefined;
       note(one);
-      await record(client({ ...config, url: one.based ? new URL(url).pathname : url, method: one.method, data }));
+      await record(
+        client({
+          ...config,
+          url: one.based ? new URL(url).pathname : url,
+          method: one.method,
+          data,
+        }),
+      );
     }
   },
 
@@ -133,7 +154,9 @@ const programs = {
 
   async 'cancelling, and failures of the network'({ http, peers: { home }, record }) {
     await record(http.get(home.url(), { signal: AbortSignal.abort() }));
-    await record(http.get(home.url(), { cancelToken: new axios.CancelToken((cancel) => cancel('no')) }));
+    await record(
+      http.get(home.url(), { cancelToken: new axios.CancelToken((cancel) => cancel('no')) }),
+    );
     await record(http.get(home.url({ fault: 'reset' })));
     await record(http.get(home.redirect(home.url({ fault: 'reset' }))));
     await record(http.get(home.url({ fault: 'cut' })));
@@ -156,7 +179,10 @@ const programs = {
         return value;
       };
     const runWhen = (config) => (note('runWhen', config.method), config.method === 'post');
-    note(request.use(step('first')), request.use(step('when'), step('never'), { runWhen, synchronous: true }));
+    note(
+      request.use(step('first')),
+      request.use(step('when'), step('never'), { runWhen, synchronous: true }),
+    );
     request.eject(request.use(step('ejected')));
     note(request.use(step('last')), response.use(step('response')), response.handlers.length);
     await record(http.get(peers.home.url()));
@@ -249,6 +275,8 @@ for (const [name, adapter, tenant, options] of [
     name: `axios with ${name}`,
     subject: (adapted) =>
       adapted ? withMetadataContext(axios.create({ adapter }), options) : axios.create({ adapter }),
-    programs: Object.fromEntries(Object.entries(programs).map(([title, one]) => [title, inScope(one)])),
+    programs: Object.fromEntries(
+      Object.entries(programs).map(([title, one]) => [title, inScope(one)]),
+    ),
   });
 }

@@ -182,3 +182,72 @@ it('sends a body again as it was at the call', async () => {
   await Promise.all(pending);
   expect(server.requests.map(({ body }) => body)).toEqual(Array(4).fill('a=1'));
 });
+
+it('sends a large body again uncopied, and fails sooner than send one that has changed', async () => {
+  const server = await startRecorder();
+  const body = Buffer.alloc(2 << 20, 'a');
+  const post = () => as('A', () => ours(server.redirectTo('/', 307), { method: 'POST', body }));
+  await post();
+  const pending = post();
+  body.fill('b');
+  await expect(pending).rejects.toMatchObject({
+    cause: { message: expect.stringMatching(/buffer has changed/) },
+  });
+  expect(server.requests.map((one) => one.body === 'a'.repeat(2 << 20))).toEqual([
+    true,
+    true,
+    true,
+  ]);
+});
+
+describe('around a test double', () => {
+  it('keeps its members, its `this` and the kind of headers that it is given', async () => {
+    const double = vi.fn(async () => ({ ok: true }));
+    const api = { send: withMetadataContext(double) };
+    await as('A', () => api.send('/users', { headers: { Accept: 'text/plain' } }));
+    await as('A', () => api.send('/users', { headers: [['Accept', 'text/plain']] }));
+    expect(api.send.mock.calls.map(([, init]) => init.headers)).toEqual([
+      { Accept: 'text/plain', 'tenant-id': 'A' },
+      [
+        ['Accept', 'text/plain'],
+        ['tenant-id', 'A'],
+      ],
+    ]);
+    expect(double.mock.contexts).toEqual([api, api]);
+  });
+
+  it.each([
+    undefined,
+    {},
+    { status: 302 },
+    new Response(null, { status: 302, headers: { location: '/b' } }),
+  ])('gives back %o', async (answer) => {
+    expect(await as('A', () => withMetadataContext(async () => answer)('/a'))).toBe(answer);
+  });
+
+  it('passes a call without context on as it is', () => {
+    const [init, answer] = [{}, Promise.resolve()];
+    const double = vi.fn(() => answer);
+    expect(withMetadataContext(double)('/a', init)).toBe(answer);
+    withMetadataContext(double)('/a');
+    expect(double.mock.calls.map((args) => args.length)).toEqual([2, 1]);
+    expect(double.mock.calls[0][1]).toBe(init);
+  });
+});
+
+it('keeps a wrapper that has copied the members of a wrapped fetch', async () => {
+  const server = await startRecorder();
+  const logging = Object.assign(
+    vi.fn((...args) => ours(...args)),
+    ours,
+  );
+  await as('A', () => withMetadataContext(logging, { destinations: [] })(server.url));
+  expect([logging.mock.calls.length, server.fields()]).toEqual([1, [{}]]);
+});
+
+it("cancels a body's stream when its reader does", async () => {
+  const cancel = vi.fn(seen);
+  const send = withMetadataContext(async (_, { body }) => as('B', () => body.cancel('enough')));
+  await as('A', () => send('/', { body: new ReadableStream({ cancel }) }));
+  expect([cancel.mock.calls, cancel.mock.results[0].value]).toEqual([[['enough']], sent('A')]);
+});

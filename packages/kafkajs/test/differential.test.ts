@@ -66,7 +66,7 @@ const programs = {
       at({ key: 'tombstone', value: null }),
       at({ value: '', timestamp: '1700000000000' }),
       at({ value: 'h', headers: Object.freeze({ a: '1', b: Buffer.from('2'), c: ['3', '4'] }) }),
-      at({ value: 'h', headers: null }),
+      at({ value: 'h', headers: undefined }),
     ]);
     for (const send of [
       () => sender.send({ topic, messages }),

@@ -60,8 +60,7 @@ export async function fetchWithContext(
     crossed ||= target.origin !== from.origin;
 
     const { method = 'GET' } = hop;
-    const toGet =
-      status === 303 ? !/^(GET|HEAD)$/i.test(method) : status < 303 && /^POST$/i.test(method);
+    const toGet = rules.becomesGet(status, method);
     if (toGet) body = undefined;
     const changes = { ...call.redirect(target) };
     for (const name of rules.dropped(from, target, toGet)) changes[name] = undefined;
@@ -81,10 +80,12 @@ export async function fetchWithContext(
 function optionsOf(request: Request | undefined, init: RequestInit | undefined): RequestInit {
   const options: Record<string, unknown> = { ...init, [SETTLED]: true };
   if (!request && (!init || Object.getPrototypeOf(init) === Object.prototype)) return options;
+  // Any option that is given resets the referrer of a Request.
+  const resets = Object.values(init ?? {}).some((value) => value !== undefined);
   // By name too: `init` may itself be a Request, whose options are inherited getters.
   for (const name of [...REQUEST_OPTIONS, ...INIT_OPTIONS]) {
     let value = (init as Record<string, unknown> | undefined)?.[name];
-    if (value === undefined && !INIT_OPTIONS.includes(name))
+    if (value === undefined && !INIT_OPTIONS.includes(name) && !(resets && /^referrer/.test(name)))
       value = request?.[name as keyof Request];
     if (value !== undefined) options[name] = value;
   }

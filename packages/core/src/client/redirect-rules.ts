@@ -4,6 +4,7 @@ export interface RedirectRules {
   discard(response: Response): void;
   /** Where to go next. Throws what the fetch itself would, if it would not go there. */
   target(redirect: Redirect, options: RequestInit): URL;
+  becomesGet(status: number, method: string): boolean;
   /** The headers that do not follow to `target`, or to a GET that was a POST. */
   dropped(from: URL, target: URL, losesBody: boolean): string[];
 }
@@ -47,6 +48,8 @@ export const STANDARD: RedirectRules = {
     // As the URL of a new call they would be refused, in an error that shows them.
     return Object.assign(target, { username: '', password: '' });
   },
+  becomesGet: (status, method) =>
+    status === 303 ? !/^(GET|HEAD)$/i.test(method) : status < 303 && /^POST$/i.test(method),
   dropped: (from, target, losesBody) => [
     ...(losesBody ? BODY_HEADERS : []),
     ...(target.origin === from.origin
@@ -75,6 +78,7 @@ const NODE_FETCH: RedirectRules = {
       failAs('unsupported-redirect', 'Cannot follow redirect with body being a readable stream');
     return target;
   },
+  becomesGet: (status, method) => status === 303 || STANDARD.becomesGet(status, method),
   dropped(from, { hostname, protocol }, losesBody) {
     const isWithin = `.${hostname}`.endsWith(`.${from.hostname}`) && protocol === from.protocol;
     return [
