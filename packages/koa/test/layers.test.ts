@@ -102,6 +102,17 @@ it("has a run around next in a streamed body and in the app's error listener", a
   expect(await stagesOf('/fail')).toBe('UUUU');
 });
 
+it('echoes a closeable context around next, though it is closed by the time Koa answers', async () => {
+  app.use(async (_ctx, next) => {
+    const context = MetadataContext.createCloseableContext({ 'tenant-id': 'U' });
+    await next().finally(() => context.close());
+  });
+  const { port, close } = await listen(createServer(app.use(end).callback()));
+  onTestFinished(close);
+  const { headers } = await send(port, { headers: { 'tenant-id': 'forged' } });
+  expect(headers['tenant-id']).toBe('U');
+});
+
 it('leaves a request without a scope as it finds it', async () => {
   const adapter = metadataContext();
   app = new Koa().use((ctx, next) => (ctx.get('tenant-id') === 'A' ? adapter(ctx, next) : next()));

@@ -14,6 +14,15 @@ const HOOKS = [
   'onRequestAbort',
 ] as const;
 
+/** After these come validators, serializers or a streamed body, which are not layers. */
+const BEFORE_OTHER_CODE = new Set([
+  'onRequest',
+  'preParsing',
+  'preValidation',
+  'preSerialization',
+  'onSend',
+]);
+
 /** What Fastify 4 and 5 keep for each route. */
 type Route = Partial<Record<(typeof HOOKS)[number], Layer[] | null>> & {
   handler: Layer;
@@ -49,7 +58,8 @@ function guardRoute(route: Route | null | undefined): void {
   for (const name of HOOKS) {
     // In place, as this request is already going through the list of onRequest.
     route[name]?.forEach((hook, at, hooks) => {
-      hooks[at] = guardOnce(hook, at === hooks.length - 1 ? guardLastHook : guardAt(0));
+      const handsOver = at === hooks.length - 1 && BEFORE_OTHER_CODE.has(name);
+      hooks[at] = guardOnce(hook, handsOver ? guardWithDone : guardAt(0));
     });
   }
   route.handler = guardOnce(route.handler, guardAt(0));
@@ -72,8 +82,7 @@ function guardAt(position: number): (layer: Layer) => Layer {
     };
 }
 
-/** Its `done` goes on to validators, serializers or a streamed body, which are not layers. */
-function guardLastHook(hook: Layer): Layer {
+function guardWithDone(hook: Layer): Layer {
   return function (...args) {
     const raw = rawOf(args[0]);
     const done = args[args.length - 1] as Layer;
