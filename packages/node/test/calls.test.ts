@@ -1,7 +1,7 @@
 import { GetCallerIdentityCommand, STSClient } from '@aws-sdk/client-sts';
 import { configure, ConfigurationError, MetadataContext } from '@ctx/core';
 import { instrument } from '@ctx/node';
-import { listen, seen, startRecorder, TEXTS, useFields } from '@ctx/testkit';
+import { listen, seen, sharedQueue, startRecorder, TEXTS, useFields } from '@ctx/testkit';
 import axios from 'axios';
 import got from 'got';
 import { once } from 'node:events';
@@ -40,7 +40,21 @@ describe('without a list', () => {
   });
 });
 
+// As a library holds them that was loaded before instrument().
+const taken = { request: http.request };
+const PUT = { method: 'PUT' };
+
 const WAYS = {
+  'a function taken earlier': (url) => taken.request(url, PUT).end('é'),
+  'a function taken earlier, with Expect': (url) =>
+    taken.request(url, { ...PUT, headers: { expect: '100-continue' } }).end('é'),
+  'a function taken earlier, with a list': (url) =>
+    taken.request(url, { headers: ['Host', 'x'] }).end(),
+  'new ClientRequest()': (url) => new http.ClientRequest(url).end(),
+  "an agent that is not Node's": (url) =>
+    http.get(url, {
+      agent: { addRequest: (request, { port }) => request.onSocket(net.connect(port, host)) },
+    }),
   'get()': (url) => http.get(url),
   'a URL object': (url) => http.request(new URL(url)).end(),
   'options alone': (url) => http.request({ host, port: new URL(url).port }).end(),
@@ -147,6 +161,24 @@ it("follows each caller's redirect with its own context, from a queue for connec
   expect(arrived.map(({ path, fields }) => `${path} ${fields['tenant-id']}`).sort()).toEqual(
     ids.map((id) => `/${id} ${id}`),
   );
+});
+
+it("never sends the context in which an agent's own queue lets a request go", async () => {
+  const server = await startRecorder();
+  instrumentFor([server.url]);
+  const queue = sharedQueue();
+  class Limiting extends http.Agent {
+    addRequest(...args) {
+      queue(() => super.addRequest(...args));
+    }
+  }
+  async function call(make) {
+    const request = make(server.url, { agent: new Limiting() });
+    await once(request, 'socket');
+    await answerTo(request.end());
+  }
+  await as('A', () => call(http.request).then(() => call(taken.request)));
+  expect(server.fields()).toEqual([SENT_A, {}]);
 });
 
 it("calls back in the caller's context", async () => {

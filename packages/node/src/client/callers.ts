@@ -10,7 +10,7 @@ const RESPONSE = 'http.client.response.finish';
 
 type Call = (ClientRequest | ClientHttp2Stream) & { [CALLER]?: HeldScope };
 
-function keepWithCaller(call: Call): void {
+export function keepWithCaller(call: Call): void {
   const caller = holdScope();
   if (!caller.bindEvents(call)) return;
   call[CALLER] = caller;

@@ -4,7 +4,11 @@ import type { Method } from '../patch.js';
 
 export type Line = readonly [name: string, value: unknown];
 
-type Request = ClientRequest & { _header: string | null; _send: Method<Request> };
+type Request = ClientRequest & {
+  _header: string | null;
+  _send: Method<Request>;
+  _storeHeader: Method<Request>;
+};
 
 const NOT_ASCII = /[^ -~]/;
 
@@ -34,6 +38,12 @@ export function headerIn(lines: readonly Line[], name: string): string | undefin
 export function withLines(request: ClientRequest, lines: readonly Line[], added: Line[]): Line[] {
   if (added.some(([, value]) => NOT_ASCII.test(value as string))) sendAsBytes(request, added);
   return lines.filter((line) => !added.some(([name]) => isNamed(line, name))).concat(added);
+}
+
+/** Has Node write the head anew, with the same `args`. The request must have no socket or body yet. */
+export function storeAgain(request: ClientRequest, args: unknown[]): void {
+  Object.assign(request, { _header: null, outputData: [], outputSize: 0 });
+  (request as Request)._storeHeader(...args);
 }
 
 /** For @ctx/opentelemetry's baggage: the http instrumentation saw the request without its fields. */

@@ -1,8 +1,9 @@
 import { MetadataContext } from '@ctx/core';
-import http, { ClientRequest } from 'node:http';
+import http, { Agent, ClientRequest } from 'node:http';
 import https from 'node:https';
 import { patch, type Method, type Undo } from '../patch.js';
-import { announced, headerIn, linesOf, withLines } from './head.js';
+import { keepWithCaller } from './callers.js';
+import { announced, headerIn, linesOf, storeAgain, withLines } from './head.js';
 import type { Sender } from './sender.js';
 import { targetOf } from './target.js';
 
@@ -16,6 +17,8 @@ interface Call {
   readonly url: string;
 }
 
+const addRequestOf = (agent: Agent): unknown => Reflect.get(agent, 'addRequest');
+
 /**
  * Takes the context when a request is made, and adds it only as the head is written. It is never
  * among the request's own headers, which some clients copy to follow a redirect to any host.
@@ -24,6 +27,7 @@ export function sendWithRequests({ beginCall, layer, isInForce }: Sender): Undo[
   // Null for a request that a wrapped client has settled.
   const CALL = Symbol('call');
   type Request = ClientRequest & { [CALL]?: Call | null };
+  const earlyHeads = new WeakMap<Request, unknown[]>();
   let starting: Start | undefined;
 
   function callOf(request: Request, start: Start | undefined): Call | null | undefined {
@@ -39,16 +43,34 @@ export function sendWithRequests({ beginCall, layer, isInForce }: Sender): Undo[
     try {
       const request = make.apply(self, args);
       // A test double may give anything.
-      if (request instanceof ClientRequest && request.path) callOf(request, start);
+      if (request instanceof ClientRequest && request.path) {
+        callOf(request, start);
+        keepWithCaller(request);
+      }
       return request;
     } finally {
       starting = outer;
     }
   }
 
+  /** For a `request` function that was taken from its module before us, as the AWS SDK's is. */
+  function beginAtAgent(add: Method<Agent>, agent: Agent, args: unknown[]): unknown {
+    const [request, options] = args as [Request & { agent?: Agent }, object];
+    // Only a request's constructor is sure to call in its caller's scope, and with its own port.
+    const isDirect =
+      request.agent === agent && addRequestOf(agent) === addRequestOf(Agent.prototype);
+    if (request[CALL] === undefined && isDirect && isInForce()) {
+      const call = callOf(request, { context: MetadataContext.current(), args: [options] });
+      const head = earlyHeads.get(request);
+      if (call && head) storeAgain(request, head);
+    }
+    return add.apply(agent, args);
+  }
+
   function storeHeader(store: Method<Request>, request: Request, args: unknown[]): unknown {
     // For get(), `Expect` and a list of headers, Node comes here before the request is returned.
     const call = callOf(request, starting);
+    if (call === undefined) earlyHeads.set(request, args);
     if (!call) return store.apply(request, args);
     const lines = linesOf(args[1]);
     if (!lines) return store.apply(request, args);
@@ -69,6 +91,7 @@ export function sendWithRequests({ beginCall, layer, isInForce }: Sender): Undo[
       patch(module, 'request', begin),
       patch(module, 'get', begin),
     ]),
+    patch(Agent.prototype, 'addRequest', beginAtAgent),
     patch(ClientRequest.prototype, '_storeHeader', storeHeader),
   ];
 }
