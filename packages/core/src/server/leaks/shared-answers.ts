@@ -6,13 +6,20 @@ interface Answer {
 }
 
 const KEPT = 1000;
-const recent = new Map<string, Answer>();
+const answersByServer = new WeakMap<object, Map<string, Answer>>();
 
 /**
  * The mark of a cache without the tenant in its key: one request used its context to make an answer,
  * and a request with another context got the very same bytes without a look at its own.
  */
-export function isSharedAnswer(target: string, body: string | Uint8Array, answer: Answer): boolean {
+export function isSharedAnswer(
+  server: object,
+  target: string,
+  body: string | Uint8Array,
+  answer: Answer,
+): boolean {
+  const recent = answersByServer.get(server) ?? new Map<string, Answer>();
+  answersByServer.set(server, recent);
   const key = createHash('sha256').update(`${target}\n`).update(body).digest('base64');
   const earlier = recent.get(key);
   if (!earlier) recent.set(key, answer);

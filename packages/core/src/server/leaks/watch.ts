@@ -9,7 +9,7 @@ import { isSharedAnswer } from './shared-answers.js';
 
 interface Response extends Partial<Pick<EventEmitter, 'once'>> {
   statusCode?: number;
-  req?: { method?: string; url?: string; originalUrl?: string };
+  req?: { method?: string; url?: string; originalUrl?: string; socket?: { server?: object } };
 }
 
 const CURE =
@@ -43,7 +43,8 @@ function judgeAnswer(
     return;
   const target = `${req?.method} ${req?.originalUrl ?? req?.url}`;
   const context = JSON.stringify(contextOf(root.lastLayer ?? root));
-  if (!isSharedAnswer(target, body, { context, usedContext })) return;
+  const server = req?.socket?.server;
+  if (!server || !isSharedAnswer(server, target, body, { context, usedContext })) return;
   const { place, isOwn } = appLine();
   tell(
     place,
