@@ -34,6 +34,8 @@ const FRAMEWORKS = [
   '@nestjs/core',
   '@nestjs/microservices',
 ];
+// Nest 12 is ESM only. To require() it, as to require() our types for it, takes TypeScript 5.8.
+const REQUIRES_ESM = 1479;
 const env = { METADATA_FIELDS: 'tenant-id' };
 const scratch = mkdtempSync(join(tmpdir(), 'ctx-install-'));
 
@@ -213,9 +215,11 @@ async function testTypes(): Promise<string> {
   });
   const problems = roots.flatMap((root) => {
     const file = program.getSourceFile(root);
-    return [...program.getSyntacticDiagnostics(file), ...program.getSemanticDiagnostics(file)].map(
-      ({ messageText }) => `${root}: ${oldest.flattenDiagnosticMessageText(messageText, ' ')}`,
-    );
+    return [...program.getSyntacticDiagnostics(file), ...program.getSemanticDiagnostics(file)]
+      .filter(({ code }) => code !== REQUIRES_ESM || !root.includes('/nest/dist/'))
+      .map(
+        ({ messageText }) => `${root}: ${oldest.flattenDiagnosticMessageText(messageText, ' ')}`,
+      );
   });
   assert.deepEqual(problems, []);
   return oldest.version;
