@@ -52,7 +52,7 @@ export function instrument(options: InstrumentOptions = {}): Closeable {
       'updateSettings' in server ? emit(plain, server, args) : plain.apply(server, args),
     ),
     // A client follows a redirect from the response's event, and sends the context that it has there.
-    ...keepHttpCalls(),
+    keepHttpCalls(),
     ...sendWithRequests(sender),
     ...sendWithFetch(sender),
   ]);

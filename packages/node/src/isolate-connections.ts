@@ -33,6 +33,6 @@ export function isolateConnections(): Closeable {
     patch<Secured>(TLSSocket.prototype, '_wrapHandle', (wrap, socket, args) =>
       socket._tlsOptions.isServer ? wrap.apply(socket, args) : openOutside(wrap, socket, args),
     ),
-    ...keepHttpCalls(),
+    keepHttpCalls(),
   ]);
 }

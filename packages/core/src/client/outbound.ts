@@ -65,6 +65,14 @@ export type DecideCall = (
  * @example const draft = decide(context, () => config.url, (name) => config.headers[name], true);
  */
 export function revisableOutbound(options: OutboundOptions = {}): DecideCall {
+  return outboundOver(configuredDestinations, options);
+}
+
+/** `defaultList` gives the list for a client that has none of its own. */
+export function outboundOver(
+  defaultList: typeof configuredDestinations,
+  options: OutboundOptions,
+): DecideCall {
   checkOptionNames(options, ['destinations', 'existing'], 'an HTTP client');
   const { destinations, existing = 'KEEP' } = options;
   checkStrategy(existing, 'The option existing');
@@ -80,7 +88,7 @@ export function revisableOutbound(options: OutboundOptions = {}): DecideCall {
       if (!draft) trace?.(callLine(() => url(false), context, ownHeader, existing, undefined));
       return undefined;
     }
-    const isListed = ownCheck ?? configuredDestinations();
+    const isListed = ownCheck ?? defaultList();
     const allows = (target: URL | null) => target !== null && isListed?.(target) === true;
     let sending = !isListed || allows(parse(url(isListed.listed === undefined)));
     const refusedBy = sending ? undefined : isListed;

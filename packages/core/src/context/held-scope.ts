@@ -1,9 +1,29 @@
+import { EventEmitter } from 'node:events';
 import { storage, type Scope } from './scope.js';
 
 type Emit = ((this: unknown, ...args: unknown[]) => unknown) & { [UNBOUND]?: Emit };
 
 // As in bindEmitter, so that an app's own binding replaces an adapter's.
 const UNBOUND = Symbol.for('@ctx/core/unbound');
+
+const HELD = Symbol('held scope');
+
+type Bound = EventEmitter & { [HELD]?: Scope | undefined };
+
+function inScope(unbound: Emit): Emit {
+  const emit: Emit = function (...args) {
+    const emitter = this as Bound | undefined;
+    const [event] = args as [string];
+    const isUnheard = unbound === plainEmit && event !== 'error' && !emitter?.listenerCount(event);
+    if (isUnheard || storage.getStore() === emitter?.[HELD]) return unbound.apply(this, args);
+    return storage.run(emitter?.[HELD], Reflect.apply, unbound, this, args) as unknown;
+  };
+  return Object.assign(emit, { [UNBOUND]: unbound });
+}
+
+// One function for all emitters, rather than a closure for each, lets V8 inline it.
+const plainEmit = EventEmitter.prototype.emit as Emit;
+const plainEmitInScope = inScope(plainEmit);
 
 /** A scope itself, and not a copy. Entering it leaves every other `AsyncLocalStorage` as it is. */
 export interface HeldScope {
@@ -31,13 +51,8 @@ class Held implements HeldScope {
   bindEvents(emitter: { emit: unknown }): boolean {
     const unbound = emitter.emit as Emit;
     if (unbound[UNBOUND]) return false;
-    const { scope } = this;
-    const emit: Emit = function (...args) {
-      if (storage.getStore() === scope) return unbound.apply(this, args);
-      return storage.run(scope, Reflect.apply, unbound, this, args) as unknown;
-    };
-    emit[UNBOUND] = unbound;
-    emitter.emit = emit;
+    (emitter as Bound)[HELD] = this.scope;
+    emitter.emit = unbound === plainEmit ? plainEmitInScope : inScope(unbound);
     return true;
   }
 }

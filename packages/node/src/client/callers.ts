@@ -11,14 +11,26 @@ const RESPONSE = 'http.client.response.finish';
 type Call = (ClientRequest | ClientHttp2Stream) & { [CALLER]?: HeldScope };
 
 export function keepWithCaller(call: Call): void {
+  if (call[CALLER]) return;
   const caller = holdScope();
   if (!caller.bindEvents(call)) return;
   call[CALLER] = caller;
   callWritersBack(call);
 }
 
+// instrument() and isolateConnections() share one set of hooks.
+let users = 0;
+let hooks: Undo[] = [];
+
 /** A call's events come from its socket, which is another request's or nobody's. */
-export function keepHttpCalls(): Undo[] {
+export function keepHttpCalls(): Undo {
+  if (users++ === 0) hooks = hookCalls();
+  return () => {
+    if (--users === 0) for (const undo of hooks.reverse()) undo();
+  };
+}
+
+function hookCalls(): Undo[] {
   function onResponse(message: unknown): void {
     const { request, response } = message as { request: Call; response: IncomingMessage };
     request[CALLER]?.bindEvents(response);

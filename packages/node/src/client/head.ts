@@ -16,7 +16,12 @@ const prepared = channel('ctx:request:prepared');
 
 /** Node writes a head from its own table of pairs, or from the caller's list, flat or in pairs. */
 export function linesOf(headers: unknown): readonly Line[] | undefined {
-  if (!Array.isArray(headers)) return Object.values(headers ?? {}) as Line[];
+  if (!Array.isArray(headers)) {
+    const lines: Line[] = [];
+    for (const name in headers as object)
+      lines.push((headers as Record<string, Line>)[name] as Line);
+    return lines;
+  }
   if (Array.isArray(headers[0])) return headers as Line[];
   // Node refuses a list that ends in a name.
   if (headers.length % 2) return undefined;

@@ -57,9 +57,9 @@ export function sendWithRequests({ beginCall, layer, isInForce }: Sender): Undo[
   function beginAtAgent(add: Method<Agent>, agent: Agent, args: unknown[]): unknown {
     const [request, options] = args as [Request & { agent?: Agent }, object];
     // Only a request's constructor is sure to call in its caller's scope, and with its own port.
-    const isDirect =
+    const isDirect = () =>
       request.agent === agent && addRequestOf(agent) === addRequestOf(Agent.prototype);
-    if (request[CALL] === undefined && isDirect && isInForce()) {
+    if (request[CALL] === undefined && isInForce() && isDirect()) {
       const call = callOf(request, { context: MetadataContext.current(), args: [options] });
       const head = earlyHeads.get(request);
       if (call && head) storeAgain(request, head);
