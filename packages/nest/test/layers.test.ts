@@ -117,6 +117,21 @@ describe.each(PLATFORMS)('the stages of Nest on $name', (platform) => {
     expect(await waiting).toEqual({ ...SEEN_A, processes: STAGES });
   });
 
+  it("keep their request, with one line, when another's own run releases an interceptor", async () => {
+    const released = new Subject<void>();
+    const waitOrRelease = around((next) => {
+      const goOn = MetadataContext.transferMetadataContext(() => next.handle());
+      if (!released.observed) return released.pipe(take(1), mergeMap(goOn));
+      MetadataContext.run({ 'tenant-id': 'other' }, () => released.next());
+      return of({});
+    });
+    const ask = await start({ interceptors: [waitOrRelease] });
+    const waiting = ask(A);
+    await vi.waitUntil(() => released.observed, 10_000);
+    await ask(B);
+    expect(await waiting).toEqual({ ...SEEN_A, processes: STAGES });
+  });
+
   it("give an interceptor's operators their request when the answer comes from a shared connection", async () => {
     const pool = sharedQueue();
     const outer = around((next) => next.handle().pipe(map(() => seen()['tenant-id'])));

@@ -193,6 +193,8 @@ describe('@MetadataScope', () => {
 
   it('suits a static method, a callback and a method that throws', async () => {
     class Jobs {
+      name = 'an instance';
+
       @MetadataScope(() => A)
       static run(done) {
         if (!done) throw new Error('No callback.');
