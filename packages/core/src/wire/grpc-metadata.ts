@@ -6,8 +6,8 @@ import { readUtf8 } from './message-headers.js';
 
 /** The `Metadata` of a gRPC call, by shape. */
 export interface GrpcMetadata {
-  get(key: string): (string | Buffer)[];
-  set(key: string, value: string | Buffer): void;
+  get(key: string): (string | Uint8Array)[];
+  set(key: string, value: string | Uint8Array): void;
   remove(key: string): void;
   getMap(): Record<string, unknown>;
   clone(): this;
