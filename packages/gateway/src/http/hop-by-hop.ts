@@ -1,3 +1,5 @@
+import { remembered } from './remembered.js';
+
 /** Name, value, name, value: in the order and letter case of the wire, one character per byte. */
 export type HeaderLines = string[];
 
@@ -16,14 +18,37 @@ const HOP_BY_HOP = new Set([
   'upgrade',
 ]);
 
-type Test = (lowerCaseName: string, value: string) => boolean;
+const FORWARDING = /^(x-forwarded-|forwarded$|x-real-ip$)/;
 
-export function linesWhere(lines: readonly string[], keep: Test): HeaderLines {
+export interface HeaderName {
+  readonly lower: string;
+  /** CGI, WSGI, Rack and PHP read `tenant_id` and `tenant.id` as they read `tenant-id`. */
+  readonly folded: string;
+  readonly isHopByHop: boolean;
+  /** It says who the client is, or what that asked for, in any spelling. */
+  readonly isForwarding: boolean;
+}
+
+export const nameOf: (spelt: string) => HeaderName = remembered((spelt) => {
+  const lower = spelt.toLowerCase();
+  const folded = lower.replace(/[_.]/g, '-');
+  return {
+    lower,
+    folded,
+    isHopByHop: HOP_BY_HOP.has(lower),
+    isForwarding: FORWARDING.test(folded),
+  };
+});
+
+export function linesWhere(
+  lines: readonly string[],
+  keep: (name: HeaderName, value: string) => boolean,
+): HeaderLines {
   const kept: HeaderLines = [];
   for (let at = 0; at < lines.length; at += 2) {
     const name = lines[at] as string;
     const value = lines[at + 1] as string;
-    if (keep(name.toLowerCase(), value)) kept.push(name, value);
+    if (keep(nameOf(name), value)) kept.push(name, value);
   }
   return kept;
 }
@@ -32,7 +57,7 @@ export function linesWhere(lines: readonly string[], keep: Test): HeaderLines {
 export function findLine(lines: readonly string[], lowerCaseName: string): number {
   for (let at = 0; at < lines.length; at += 2) {
     const name = lines[at] as string;
-    if (name.length === lowerCaseName.length && name.toLowerCase() === lowerCaseName) return at;
+    if (name.length === lowerCaseName.length && nameOf(name).lower === lowerCaseName) return at;
   }
   return -1;
 }
@@ -51,16 +76,10 @@ export function pairsOf(lines: readonly string[]): [name: string, value: string]
 export function endToEnd(lines: readonly string[]): HeaderLines {
   let options = '';
   const kept = linesWhere(lines, (name, value) => {
-    if (name === 'connection' && value !== 'keep-alive') options += `,${value}`;
-    return !HOP_BY_HOP.has(name);
+    if (name.lower === 'connection' && value !== 'keep-alive') options += `,${value}`;
+    return !name.isHopByHop;
   });
   if (options === '') return kept;
   const named = new Set(options.toLowerCase().split(/[\s,]+/));
-  return linesWhere(kept, (name) => !named.has(name));
-}
-
-/** CGI, WSGI, Rack and PHP read `tenant_id` and `tenant.id` as they read `tenant-id`. */
-export function foldName(lowerCaseName: string): string {
-  const isPlain = !lowerCaseName.includes('_') && !lowerCaseName.includes('.');
-  return isPlain ? lowerCaseName : lowerCaseName.replace(/[_.]/g, '-');
+  return linesWhere(kept, (name) => !named.has(name.lower));
 }

@@ -33,7 +33,13 @@ export function targetOf(request: AnyRequest): {
   search: string;
 } {
   const { originalUrl, url = '/' } = request as NodeRequest;
-  const [, authority, path, search = ''] = TARGET.exec(originalUrl ?? url) ?? [];
+  const target = originalUrl ?? url;
+  if (target[0] === '/' && !target.includes('#')) {
+    const mark = target.indexOf('?');
+    const end = mark < 0 ? target.length : mark;
+    return { authority: undefined, path: target.slice(0, end), search: target.slice(end) };
+  }
+  const [, authority, path, search = ''] = TARGET.exec(target) ?? [];
   return { authority, path: path || '/', search };
 }
 
@@ -50,24 +56,22 @@ export function headerOf(request: AnyRequest, lowerCaseName: string): string | u
  * by any of the places that hold a host, so they must agree.
  */
 export function hostOf(request: AnyRequest): string | undefined {
-  const named = [targetOf(request).authority];
-  if (!isWeb(request)) {
-    const node = request as NodeRequest;
-    const lines = (node.raw ?? node.req ?? node).rawHeaders ?? [];
-    named.push(headerOf(request, ':authority'), headerOf(request, 'host'));
-    for (let at = 0; at < lines.length; at += 2) {
-      if (lines[at]?.length === 4 && lines[at]?.toLowerCase() === 'host') named.push(lines[at + 1]);
-    }
-  }
-  let first: string | undefined;
-  let host: string | undefined;
-  for (const one of named) {
-    if (!one || one === first) continue;
-    first ??= one;
-    const name = hostnameOf(one);
-    if (name !== (host ??= name)) {
-      throw new RequestRejectedError('The request names more than one host. Send one.', 400);
-    }
+  let host = agreed(undefined, targetOf(request).authority);
+  if (isWeb(request)) return host;
+  const node = request as NodeRequest;
+  const lines = (node.raw ?? node.req ?? node).rawHeaders ?? [];
+  host = agreed(agreed(host, node.headers[':authority']), node.headers.host);
+  for (let at = 0; at < lines.length; at += 2) {
+    const name = lines[at] as string;
+    if (name.length === 4 && name.toLowerCase() === 'host') host = agreed(host, lines[at + 1]);
   }
   return host;
+}
+
+function agreed(host: string | undefined, named: string | string[] | undefined) {
+  const authority = named?.toString();
+  if (!authority) return host;
+  const name = hostnameOf(authority);
+  if (name === (host ?? name)) return name;
+  throw new RequestRejectedError('The request names more than one host. Send one.', 400);
 }

@@ -83,12 +83,12 @@ export function createGateway(options: GatewayOptions): (request: Request) => Pr
   }
 
   const match = router(routes, (route) => {
-    const { handler, filters = [] } = route;
-    if (handler) return { run: chain<Trip>(filters, (request) => handler(request)) };
+    const { handler, filters: own = [] } = route;
+    if (handler) return { run: chain<Trip>(own, (request) => handler(request)) };
     const upstream = upstreamOf(route, destinations);
-    const steps = onlyRules(filters);
+    const steps = onlyRules([...filters, ...own]);
     return {
-      run: chain<Trip>(filters, (request, trip) => forwardWeb(upstream, request, trip)),
+      run: chain<Trip>(own, (request, trip) => forwardWeb(upstream, request, trip)),
       lane: steps && { steps, upstream },
     };
   });
@@ -119,7 +119,13 @@ export function createGateway(options: GatewayOptions): (request: Request) => Pr
 
   const steps = onlyRules(filters);
   if (steps && typeof trust !== 'function' && (!derive || rulesOf(derive))) {
-    offerDirectWay(gateway, { inbound, steps, laneOf: (request) => match(request).lane, report });
+    offerDirectWay(gateway, {
+      inbound,
+      echo: () => (echo ? inbound.echoHeaders() : {}),
+      steps,
+      laneOf: (request) => match(request).lane,
+      report,
+    });
   }
   return gateway;
 }

@@ -12,12 +12,14 @@ import type { Filter, Handler } from './filters.js';
 
 /** A route with an upstream and no filters but rules. */
 interface Lane {
+  /** The gateway's rules, and then the route's. */
   steps: readonly RuleStep[];
   upstream: Upstream;
 }
 
 interface Parts {
   inbound: HttpInbound<Request>;
+  echo(): Record<string, string>;
   /** The rules for every request. */
   steps: readonly RuleStep[];
   /** Throws if no route takes the request. */
@@ -56,8 +58,7 @@ export function offerDirectWay(gateway: Handler, parts: Parts): void {
 
 // Callbacks, as on Node 20 and 22 every promise runs the hooks of AsyncLocalStorage.
 function pass(parts: Parts, lane: Lane | Error, exchange: Exchange, incoming: Incoming): void {
-  const { inbound } = parts;
-  const steps = lane instanceof Error ? parts.steps : parts.steps.concat(lane.steps);
+  const steps = lane instanceof Error ? parts.steps : lane.steps;
   let bytes: Buffer | undefined;
 
   /** The upstream's connection may belong to another request's scope. */
@@ -70,7 +71,7 @@ function pass(parts: Parts, lane: Lane | Error, exchange: Exchange, incoming: In
       } catch (thrown) {
         console.error((error = thrown));
       }
-      exchange.fail(error, inbound.echoHeaders());
+      exchange.fail(error, parts.echo());
     });
   }
 
@@ -90,12 +91,11 @@ function pass(parts: Parts, lane: Lane | Error, exchange: Exchange, incoming: In
       step.merge(incoming);
     }
     if (lane instanceof Error) throw lane;
-    exchange.context = MetadataContext.current();
-    relay(lane.upstream, exchange, incoming, bytes, inbound.echoHeaders(), fail);
+    relay(lane.upstream, exchange, incoming, bytes, parts.echo(), fail);
   }
 
   // Only a function of `deriveFrom` gets the request, and that takes any kind.
-  inbound.handle(incoming as unknown as Request, incoming, undefined, (refusal) => {
+  parts.inbound.handle(incoming as unknown as Request, incoming, undefined, (refusal) => {
     if (refusal) return fail(refusal);
     try {
       advance(0);

@@ -14,11 +14,11 @@ function compileRule(rule: Rule): Source {
   const map = rule.map && new Map(Object.entries(rule.map).map(([key, to]) => [keyOf(key), to]));
   return sourceOf(rule, (value) => {
     if (regex && value !== undefined) {
-      const [whole, ...groups] = regex.exec(value) ?? [];
-      value = groups.length > 0 ? groups.find((group) => group !== undefined) : whole;
+      const match = regex.exec(value);
+      value = match?.find((group, at) => group !== undefined && (at > 0 || match.length === 1));
     }
     value = value?.trim() || undefined;
-    return map && value !== undefined ? map.get(value.normalize()) : value;
+    return map && value !== undefined ? (map.get(value) ?? map.get(value.normalize())) : value;
   });
 }
 
@@ -51,8 +51,13 @@ export function compileRules(
     const field = own[0]?.field ?? key;
     return { field, source: compileField(field, own) };
   });
-  return (request, body) =>
-    Object.fromEntries(fields.map(({ field, source }) => [field, source(request, body)]));
+  // A copy has each field as a key of its own already, even `__proto__`.
+  const blank = Object.fromEntries(fields.map(({ field }) => [field, undefined]));
+  return (request, body) => {
+    const values: Record<string, string | undefined> = { ...blank };
+    for (const { field, source } of fields) values[field] = source(request, body);
+    return values;
+  };
 }
 
 /**

@@ -80,8 +80,10 @@ function query(rule: Rule): Source {
 
 /** A browser sends the most specific cookie of a name first, and that one counts. */
 function cookie({ name = '' }: Rule): Source {
-  return (request) =>
-    parseCookies(headerText(request, 'cookie') ?? '')[name]?.replace(/^"(.*)"$/, '$1');
+  return (request) => {
+    const value = parseCookies(headerText(request, 'cookie') ?? '')[name];
+    return value?.[0] === '"' ? value.replace(/^"(.*)"$/, '$1') : value;
+  };
 }
 
 function header({ name = '' }: Rule): Source {

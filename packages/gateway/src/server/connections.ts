@@ -1,9 +1,11 @@
 import type { Socket } from 'node:net';
 import type { Exchange } from './exchange.js';
 
-const SWEEP_MS = 100;
+// Longer than the minute for which load balancers keep a connection, so that they close it first.
+export const KEEP_ALIVE_MS = 75_000;
+const LINGER_MS = 1000;
 // Counted and not timed, so that a busy process has read what was sent before it decides.
-const QUIET_SWEEPS = 10;
+const QUIET_SWEEPS = 15;
 
 interface Connection {
   /** More than one if the caller pipelines. */
@@ -16,10 +18,13 @@ interface Connection {
 export class Connections {
   readonly #all = new Map<Socket, Connection>();
   #draining = false;
+  // Node would set and clear a timer for each request.
+  #sweeps: NodeJS.Timeout | undefined;
 
   add(socket: Socket): void {
     const connection: Connection = { open: [], traffic: 0, quietSweeps: 0 };
     this.#all.set(socket, connection);
+    if (!this.#sweeps) this.#closeWhenIdleFor(KEEP_ALIVE_MS);
     socket.on('close', () => {
       this.#all.delete(socket);
       // Node tells a pipelined response, which has no socket yet, nothing.
@@ -32,7 +37,10 @@ export class Connections {
     open.push(exchange);
     exchange.res.on('close', () => {
       const at = open.indexOf(exchange);
-      if (at >= 0) open.splice(at, 1)[0]?.closed();
+      if (at < 0) return;
+      if (at === open.length - 1) open.pop();
+      else open.splice(at, 1);
+      exchange.closed();
     });
     if (this.#draining) exchange.stop();
   }
@@ -51,17 +59,23 @@ export class Connections {
     const sockets = [...this.#all.keys()];
     const closed = sockets.map((socket) => new Promise((done) => socket.once('close', done)));
     for (const socket of sockets) this.latestOn(socket)?.stop();
-    const sweeps = setInterval(() => this.#sweep(), SWEEP_MS);
+    this.#closeWhenIdleFor(LINGER_MS);
     const deadline = setTimeout(() => sockets.forEach((socket) => socket.destroy()), timeoutMs);
     await Promise.all(closed);
-    clearInterval(sweeps);
+    clearInterval(this.#sweeps);
     clearTimeout(deadline);
+  }
+
+  #closeWhenIdleFor(ms: number): void {
+    clearInterval(this.#sweeps);
+    for (const connection of this.#all.values()) connection.quietSweeps = 0;
+    this.#sweeps = setInterval(() => this.#sweep(), ms / QUIET_SWEEPS).unref();
   }
 
   #sweep(): void {
     for (const [socket, connection] of this.#all) {
       const traffic = socket.bytesRead + socket.bytesWritten;
-      const isBusy = connection.open.some((exchange) => !exchange.isWebSocket);
+      const isBusy = connection.open.some((exchange) => !(this.#draining && exchange.isWebSocket));
       if (isBusy || traffic !== connection.traffic) connection.quietSweeps = 0;
       else if (++connection.quietSweeps >= QUIET_SWEEPS) socket.destroy();
       connection.traffic = traffic;

@@ -10,7 +10,8 @@ import { tunnel } from './tunnel.js';
 export class Exchange {
   readonly req: IncomingMessage & { upgrade?: boolean };
   readonly res: ServerResponse;
-  readonly startedAt: number = performance.now();
+  /** For an exchange that is logged. */
+  startedAt = 0;
   incoming: Incoming | undefined;
   /** The origin that was called. */
   upstream: string | undefined;
@@ -19,8 +20,8 @@ export class Exchange {
   cause: unknown;
   /** True once the connection has closed before the answer was complete. */
   left = false;
-  /** Called then, and when a WebSocket ends. */
-  onLeave: (() => void) | undefined;
+  /** Aborted then, and when a WebSocket ends. */
+  work: { abort(): void } | undefined;
   /** Told once, when the answer is complete or never will be. */
   onDone: ((exchange: Exchange) => void) | undefined;
   #stopping = false;
@@ -65,7 +66,7 @@ export class Exchange {
   closed(): void {
     this.left = !this.res.writableFinished;
     this.#done();
-    if (this.left || this.req.upgrade) this.onLeave?.();
+    if (this.left || this.req.upgrade) this.work?.abort();
   }
 
   #done(): void {

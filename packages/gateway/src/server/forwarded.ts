@@ -1,8 +1,7 @@
 import { BlockList, isIP } from 'node:net';
 import { z } from 'zod';
-import { findLine, foldName, linesWhere, type HeaderLines } from '../http/hop-by-hop.js';
+import { findLine, linesWhere, type HeaderLines } from '../http/hop-by-hop.js';
 
-const CLAIM = /^(x-forwarded-|forwarded$|x-real-ip$)/;
 const familyOf = (address: string) => (isIP(address) === 6 ? 'ipv6' : 'ipv4');
 
 function isSubnet(entry: string): boolean {
@@ -16,7 +15,10 @@ export const proxiesSchema: z.ZodType<string[] | undefined> = z
 
 export type SetForwarded = (lines: HeaderLines, peer: string, host: string) => HeaderLines;
 
-/** What a trusted proxy says of the client is kept and extended; what anyone else says is replaced. */
+/**
+ * Puts `X-Forwarded-*` in place of `Host`. What a trusted proxy says of the client is kept and
+ * extended; what anyone else says is replaced.
+ */
 export function forwardedHeaders(trustedProxies: readonly string[] = []): SetForwarded {
   const proxies = new BlockList();
   for (const entry of trustedProxies) {
@@ -25,20 +27,20 @@ export function forwardedHeaders(trustedProxies: readonly string[] = []): SetFor
     else proxies.addSubnet(address, Number(bits), familyOf(address));
   }
   return (lines, peer, host) => {
-    const address = peer.replace(/^::ffff:(?=\d+\.)/, '');
+    const address = peer.startsWith('::ffff:') && peer.includes('.') ? peer.slice(7) : peer;
     const trusted = trustedProxies.length > 0 && proxies.check(address, familyOf(address));
     let before = '';
     const kept = linesWhere(lines, (name, value) => {
-      if (!CLAIM.test(foldName(name))) return true;
-      if (!trusted || name !== foldName(name)) return false;
-      if (name !== 'x-forwarded-for') return true;
+      if (!name.isForwarding) return name.lower !== 'host';
+      if (!trusted || name.lower !== name.folded) return false;
+      if (name.lower !== 'x-forwarded-for') return true;
       // One line, as many servers read only the first.
       before += `${value}, `;
       return false;
     });
     kept.push('x-forwarded-for', before + address);
-    if (findLine(kept, 'x-forwarded-host') < 0) kept.push('x-forwarded-host', host);
-    if (findLine(kept, 'x-forwarded-proto') < 0) kept.push('x-forwarded-proto', 'http');
+    if (!trusted || findLine(kept, 'x-forwarded-host') < 0) kept.push('x-forwarded-host', host);
+    if (!trusted || findLine(kept, 'x-forwarded-proto') < 0) kept.push('x-forwarded-proto', 'http');
     return kept;
   };
 }

@@ -1,6 +1,7 @@
 import { RequestRejectedError } from '@ctx/core';
 import type { IncomingMessage } from 'node:http';
-import { endToEnd, findLine, type HeaderLines } from '../http/hop-by-hop.js';
+import { endToEnd, nameOf, type HeaderLines } from '../http/hop-by-hop.js';
+import { webHostOf } from '../http/hosts.js';
 import { resolveDots } from '../http/paths.js';
 import { hostOf, targetOf } from '../http/request-view.js';
 import type { SetForwarded } from './forwarded.js';
@@ -26,6 +27,8 @@ export interface Incoming {
 }
 
 const escapeByte = (byte: string) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`;
+const inAscii = (text: string) =>
+  /[\x80-\xff]/.test(text) ? text.replace(/[\x80-\xff]/g, escapeByte) : text;
 
 /** Throws the refusal of a request that cannot be forwarded. */
 export function incomingOf(
@@ -42,34 +45,24 @@ export function incomingOf(
   hostOf(req);
   // HTTP/1.0 needs no host.
   const { authority = req.headers.host || 'localhost', path: sent, search } = targetOf(req);
-  const host = normalHost(authority);
+  const host = webHostOf(authority);
   if (host === undefined || !sent.startsWith('/')) {
     throw new RequestRejectedError('The host or the target of the request is not valid.', 400);
   }
   const path = resolveDots(sent);
   const lines = endToEnd(req.rawHeaders);
-  for (let at; (at = findLine(lines, 'host')) >= 0;) lines.splice(at, 2);
   const rawHeaders = setForwarded(lines, req.socket.remoteAddress ?? 'unknown', host);
   return {
     method,
     authority,
     path,
     search,
-    url: (path + search).replace(/[\x80-\xff]/g, escapeByte),
+    url: inAscii(path + search),
     rawHeaders,
     headers: byName(host, rawHeaders),
     hasBody: hasBody(req),
     upgrade: req.upgrade === true,
   };
-}
-
-let last: { authority: string; host: string | undefined } | undefined;
-
-function normalHost(authority: string): string | undefined {
-  if (last?.authority !== authority) {
-    last = { authority, host: authority ? URL.parse(`http://${authority}`)?.host : undefined };
-  }
-  return last.host;
 }
 
 // Nothing to inherit, and yet not the slow dictionary that V8 makes of Object.create(null).
@@ -80,7 +73,7 @@ function byName(host: string, lines: HeaderLines): Record<string, string> {
   const headers = Object.create(NO_MEMBERS) as Record<string, string>;
   headers.host = host;
   for (let at = 0; at < lines.length; at += 2) {
-    const name = (lines[at] as string).toLowerCase();
+    const name = nameOf(lines[at] as string).lower;
     const value = lines[at + 1] as string;
     const before = headers[name];
     headers[name] =
@@ -91,7 +84,7 @@ function byName(host: string, lines: HeaderLines): Record<string, string> {
 
 function hasBody({ headers }: IncomingMessage): boolean {
   const coding = headers['transfer-encoding'];
-  if (coding === undefined) return Number(headers['content-length']) > 0;
+  if (coding === undefined) return Number(headers['content-length'] ?? 0) > 0;
   if (coding.toLowerCase() === 'chunked') return true;
   throw new RequestRejectedError('The only Transfer-Encoding that is taken is chunked.', 501);
 }

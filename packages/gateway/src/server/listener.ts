@@ -9,7 +9,7 @@ import { directWayOf } from '../routing/direct.js';
 import type { Handler } from '../routing/filters.js';
 import { forwardedPart } from '../upstream/web-forward.js';
 import type { AccessLog } from './access-log.js';
-import { Connections } from './connections.js';
+import { Connections, KEEP_ALIVE_MS } from './connections.js';
 import { Exchange } from './exchange.js';
 import type { SetForwarded } from './forwarded.js';
 import { incomingOf } from './incoming.js';
@@ -36,8 +36,6 @@ export interface Listener {
   close(): Promise<void>;
 }
 
-// Longer than the minute for which load balancers keep a connection, so that they close it first.
-const KEEP_ALIVE_MS = 75_000;
 const HEAD_TIMEOUT_MS = 60_000;
 // Node's default would let a request run 30 seconds past its limit.
 const TIMEOUT_CHECK_MS = 250;
@@ -50,7 +48,12 @@ export async function startListener(first: Service): Promise<Listener> {
 
   function begin(req: IncomingMessage, res: ServerResponse): Exchange {
     const exchange = new Exchange(req, res);
-    exchange.onDone = writeLog;
+    if (service.log) {
+      exchange.startedAt = performance.now();
+      exchange.onDone = writeLog;
+    }
+    // What Node says in the Keep-Alive header.
+    (res as { _keepAliveTimeout?: number })._keepAliveTimeout = KEEP_ALIVE_MS;
     connections.begin(exchange);
     return exchange;
   }
@@ -65,7 +68,8 @@ export async function startListener(first: Service): Promise<Listener> {
 
   const server = createServer({
     IncomingMessage: WebSocketAwareMessage,
-    keepAliveTimeout: KEEP_ALIVE_MS,
+    // Idle connections are closed by `connections`.
+    keepAliveTimeout: 0,
     connectionsCheckingInterval: TIMEOUT_CHECK_MS,
     // Node's own refusal would not be logged.
     requireHostHeader: false,

@@ -22,8 +22,7 @@ export function webRequest(exchange: Exchange, incoming: Incoming): Request {
     // A Request cannot hold it, and the upstream must not get what the filters could not check.
     throw new RequestRejectedError(`A ${method} request cannot have a body here. Use POST.`, 400);
   }
-  const left = new AbortController();
-  exchange.onLeave = () => left.abort();
+  const left = (exchange.work = new AbortController());
   const body = hasBody ? bodyOf(exchange.req, exchange.res) : null;
   const request = requestOf(incoming, { body, duplex: 'half', signal: left.signal });
   exchanges.set(request, exchange);

@@ -18,6 +18,7 @@ export interface Receiver {
 
 const IDEMPOTENT = new Set(['GET', 'HEAD', 'OPTIONS', 'PUT', 'DELETE']);
 const CLOSED = new Set(['UND_ERR_SOCKET', 'ECONNRESET', 'EPIPE']);
+const SILENCE_MS = 300_000;
 const MOST_HELD_BYTES = 65_536;
 
 /**
@@ -25,6 +26,13 @@ const MOST_HELD_BYTES = 65_536;
  * decompressed, which is why this is not `fetch`. The `on…` methods are for undici.
  */
 export class Call implements Dispatcher.DispatchHandler {
+  /** Those whose head came in this turn of the event loop. One timer for all is cheaper. */
+  static #due: Call[] = [];
+
+  static #handOverAll(): void {
+    for (const call of Call.#due.splice(0)) call.#handOver();
+  }
+
   readonly #pool: Pool;
   readonly #options: Dispatcher.DispatchOptions;
   readonly #receiver: Receiver;
@@ -33,7 +41,9 @@ export class Call implements Dispatcher.DispatchHandler {
   #abort: ((reason: Error) => void) | undefined;
   #resume: (() => void) | undefined;
   /** What has come in this turn of the event loop, in case it is all. */
-  #held: { head: Head; chunks: Buffer[]; bytes: number } | undefined;
+  #held: { head: Head; chunks: Buffer[] | undefined; bytes: number; isWhole: boolean } | undefined;
+  #silence: NodeJS.Timeout | undefined;
+  #paused = false;
   /** The receiver is told nothing more. */
   #over = false;
 
@@ -53,6 +63,9 @@ export class Call implements Dispatcher.DispatchHandler {
   }
 
   resume(): void {
+    if (!this.#paused) return;
+    this.#paused = false;
+    this.#silence?.refresh();
     this.#resume?.();
   }
 
@@ -86,59 +99,72 @@ export class Call implements Dispatcher.DispatchHandler {
     const reason = reasonOf(text, this.#connection?.filter.start);
     const head = { status, reason, lines: linesOf(raw) };
     this.#adjust?.(head);
-    if (this.#options.method === 'HEAD' || status === 204 || status === 304) {
-      // At once, as undici goes on to fail such an answer for having a Content-Length.
-      this.#receiver.onWhole(head, undefined);
-      this.#over = true;
-    } else {
-      this.#resume = resume;
-      this.#held = { head, chunks: [], bytes: 0 };
-      process.nextTick(() => this.#stream());
-    }
+    // Whole at once, as undici goes on to fail such an answer for having a Content-Length.
+    const isWhole = this.#options.method === 'HEAD' || status === 204 || status === 304;
+    this.#resume = resume;
+    this.#held = { head, chunks: isWhole ? undefined : [], bytes: 0, isWhole };
+    if (Call.#due.push(this) === 1) setImmediate(Call.#handOverAll);
     return true;
   }
 
   onData(chunk: Buffer): boolean {
     if (this.#over || chunk.length === 0) return true;
-    if (!this.#held) return this.#receiver.onData(chunk);
-    this.#held.chunks.push(chunk);
-    return (this.#held.bytes += chunk.length) < MOST_HELD_BYTES || this.#stream();
+    if (!this.#held) return this.#pass(chunk);
+    this.#held.chunks?.push(chunk);
+    return (this.#held.bytes += chunk.length) < MOST_HELD_BYTES || this.#handOver();
   }
 
   /** Hands over what was held. Gives false if the receiver has enough for now. */
-  #stream(): boolean {
-    const held = this.#held;
+  #handOver(): boolean {
+    if (!this.#held || this.#over) return true;
+    const { head, chunks, isWhole } = this.#held;
     this.#held = undefined;
-    if (!held || this.#over) return true;
     try {
-      this.#receiver.onHead(held.head);
-      return held.chunks.length === 0 || this.#receiver.onData(joined(held.chunks));
+      if (isWhole) {
+        this.#receiver.onWhole(head, chunks && joined(chunks));
+        return (this.#over = true);
+      }
+      this.#silence = setTimeout(() => this.#paused || this.#fail(silent()), SILENCE_MS).unref();
+      this.#receiver.onHead(head);
+      return !chunks?.length || this.#pass(joined(chunks));
     } catch (error) {
-      this.#abort?.(error as Error);
+      this.#fail(error as Error);
       return false;
     }
   }
 
+  #pass(chunk: Buffer): boolean {
+    this.#silence?.refresh();
+    this.#paused = !this.#receiver.onData(chunk);
+    return !this.#paused;
+  }
+
   onComplete(): void {
-    const held = this.#held;
+    clearTimeout(this.#silence);
     // The connection goes on to serve other calls.
     if (this.#connection) this.#pool.release(this.#connection);
-    this.#held = this.#connection = this.#abort = this.#resume = undefined;
-    if (this.#over) return;
-    if (held) this.#receiver.onWhole(held.head, joined(held.chunks));
-    else this.#receiver.onEnd();
-    this.#over = true;
+    this.#connection = this.#abort = this.#resume = undefined;
+    if (this.#held) {
+      this.#held.isWhole = true;
+      this.#handOver();
+    } else if (!this.#over) {
+      this.#receiver.onEnd();
+      this.#over = true;
+    }
   }
 
   onError(cause: Error): void {
-    if (this.#over) return;
-    const code = String((Object(cause) as NodeJS.ErrnoException).code);
+    clearTimeout(this.#silence);
+    if (this.#over || this.#held?.isWhole) return;
     // The upstream closed a kept connection as the request came (RFC 9112, 9.3.1).
-    if (this.#connection?.isStale && CLOSED.has(code) && this.#maySendAgain()) {
-      return this.#send(this.#pool.open());
-    }
-    this.#over = true;
-    const status = /TIME_?D?OUT$/.test(code) ? 504 : 502;
+    const isStale = this.#connection?.isStale && CLOSED.has(codeOf(cause));
+    if (isStale && this.#maySendAgain()) this.#send(this.#pool.open());
+    else this.#fail(cause);
+  }
+
+  #fail(cause: Error): void {
+    this.abort();
+    const status = /TIME_?D?OUT$/.test(codeOf(cause)) ? 504 : 502;
     this.#receiver.onFailure(new UpstreamError(this.#pool.origin, status, { cause }));
   }
 
@@ -146,6 +172,13 @@ export class Call implements Dispatcher.DispatchHandler {
     const wasSent = this.#abort !== undefined;
     return !wasSent || (!this.#options.body && IDEMPOTENT.has(this.#options.method));
   }
+}
+
+const codeOf = (error: unknown) => String((Object(error) as NodeJS.ErrnoException).code);
+
+function silent(): Error {
+  const error = new Error(`The body was silent for ${SILENCE_MS / 1000} seconds.`);
+  return Object.assign(error, { code: 'UND_ERR_BODY_TIMEOUT' });
 }
 
 function joined(chunks: Buffer[]): Buffer {

@@ -1,4 +1,5 @@
 const STATUS_END = 'HTTP/1.1 100'.length;
+const ONE = '1'.charCodeAt(0);
 const INTERIM = /^HTTP\/1\.\d 1(?!01)\d\d/;
 const LONGEST_HEAD = 16_384;
 
@@ -24,8 +25,8 @@ export class ContinueFilter {
     let rest = this.#held ? Buffer.concat([this.#held, chunk]) : chunk;
     const passed: Buffer[] = [];
     while (rest.length >= STATUS_END) {
-      const status = rest.toString('latin1', 0, STATUS_END);
-      const end = INTERIM.test(status) ? rest.indexOf('\r\n\r\n') : undefined;
+      const status = rest[STATUS_END - 3] === ONE ? rest.toString('latin1', 0, STATUS_END) : '';
+      const end = status && INTERIM.test(status) ? rest.indexOf('\r\n\r\n') : undefined;
       if (end === -1 && rest.length < LONGEST_HEAD) break;
       if (end === undefined || end === -1) {
         this.#beforeAnswer = false;

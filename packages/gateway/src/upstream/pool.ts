@@ -13,6 +13,20 @@ async function loadUndici(): Promise<void> {
   undici = await import('undici');
 }
 
+const owners = new WeakMap<Socket, Connection>();
+const scratch = Buffer.allocUnsafeSlow(65_536);
+
+/** Lets a connection see its bytes before undici does, and spares Node a new buffer for each read. */
+const onread = {
+  buffer: scratch,
+  callback(this: Socket, length: number): boolean {
+    const chunk = Buffer.allocUnsafe(length);
+    scratch.copy(chunk, 0, 0, length);
+    const passed = owners.get(this)?.hear(chunk) ?? chunk;
+    return passed.length === 0 || this.push(passed);
+  },
+};
+
 /** One undici client, which has one socket at a time, and what has been heard on that. */
 export class Connection {
   readonly client: Undici.Client;
@@ -24,12 +38,16 @@ export class Connection {
   constructor(origin: string, timeoutMs: number, connector: Undici.buildConnector.connector) {
     this.client = new (undici as typeof Undici).Client(origin, {
       headersTimeout: timeoutMs,
+      // Most answers come whole, so a call times only a body that it streams.
+      bodyTimeout: 0,
+      // No call is ever put behind another. With 1, undici spends a timer on each answer.
+      pipelining: 2,
       connect: (target, done) => {
         this.isStale = this.#used = false;
         // Left alone, undici checks the certificate against a preserved Host, which the caller
         // chooses. Without a name, the connector works it out from the origin.
         connector({ ...target, servername: undefined }, (...result) => {
-          if (result[1]) this.#listenTo(result[1]);
+          if (result[1]) owners.set(result[1], this);
           done(...result);
         });
       },
@@ -41,15 +59,10 @@ export class Connection {
     this.filter.expectAnswer();
   }
 
-  #listenTo(socket: Socket): void {
-    const push = socket.push.bind(socket);
-    socket.push = (chunk: Buffer | null) => {
-      if (chunk === null) return push(null);
-      this.#used = true;
-      this.isStale = false;
-      const passed = this.filter.take(chunk);
-      return passed.length === 0 || push(passed);
-    };
+  hear(chunk: Buffer): Buffer {
+    this.#used = true;
+    this.isStale = false;
+    return this.filter.take(chunk);
   }
 }
 
@@ -79,7 +92,7 @@ export class Pool {
 
   open(): Connection {
     const timeout = Math.min(this.#timeoutMs, CONNECT_TIMEOUT_MS);
-    this.#connector ??= (undici as typeof Undici).buildConnector({ timeout });
+    this.#connector ??= (undici as typeof Undici).buildConnector({ timeout, onread });
     const connection = new Connection(this.origin, this.#timeoutMs, this.#connector);
     connection.client.on('disconnect', () => {
       const at = this.#idle.indexOf(connection);

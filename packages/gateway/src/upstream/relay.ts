@@ -1,3 +1,4 @@
+import { MetadataContext } from '@ctx/core';
 import { PassThrough, type Duplex, type Readable } from 'node:stream';
 import { findLine, type HeaderLines } from '../http/hop-by-hop.js';
 import type { Exchange } from '../server/exchange.js';
@@ -6,6 +7,7 @@ import type { Head } from './answer-head.js';
 import type { Call, Receiver } from './call.js';
 import type { Upstream } from './upstream.js';
 
+const SMALL_BYTES = 1024;
 const NOTHING = Buffer.alloc(0);
 
 /**
@@ -24,9 +26,10 @@ export function relay(
   if (exchange.left) return;
   const receiver = new Relay(exchange, echo, onFailure);
   const body = bytes ?? (incoming.hasBody ? bodyOf(exchange) : null);
-  const call = (receiver.call = upstream.send(incoming, body, receiver));
+  // With no code of the app before it, the context has exactly the configured fields as its keys.
+  const fields = (exchange.context = MetadataContext.current()).keys();
+  exchange.work = receiver.call = upstream.send(incoming, body, fields, receiver);
   exchange.upstream = upstream.origin;
-  exchange.onLeave = () => call.abort();
 }
 
 /** undici destroys a body that it cannot send, which would close the socket before the answer. */
@@ -51,7 +54,10 @@ class Relay implements Receiver {
   }
 
   onWhole(head: Head, body: Buffer | undefined): void {
-    this.#exchange.res.writeHead(head.status, head.reason, this.#linesOf(head)).end(body);
+    const res = this.#exchange.res.writeHead(head.status, head.reason, this.#linesOf(head));
+    // As text, Node sends it in one piece with the head.
+    if (body && body.length <= SMALL_BYTES) res.end(body.toString('latin1'), 'latin1');
+    else res.end(body);
   }
 
   onUpgrade(head: Head, socket: Duplex): void {
@@ -74,8 +80,8 @@ class Relay implements Receiver {
   }
 
   #linesOf({ lines }: Head): HeaderLines {
-    for (const [name, value] of Object.entries(this.#echo)) {
-      if (findLine(lines, name.toLowerCase()) < 0) lines.push(name, value);
+    for (const name in this.#echo) {
+      if (findLine(lines, name.toLowerCase()) < 0) lines.push(name, this.#echo[name] as string);
     }
     return lines;
   }

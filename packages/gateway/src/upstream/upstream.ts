@@ -2,7 +2,7 @@ import { MetadataContext } from '@ctx/core';
 import { httpOutbound, type OutboundOptions } from '@ctx/core/adapter';
 import type { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
-import { foldName, linesWhere, type HeaderLines } from '../http/hop-by-hop.js';
+import { linesWhere, nameOf, type HeaderLines } from '../http/hop-by-hop.js';
 import { ambiguousPath, climbsOut } from '../http/paths.js';
 import { strippedSegments, type Route } from '../routing/routes.js';
 import type { Head } from './answer-head.js';
@@ -25,8 +25,8 @@ type Body = Buffer | Readable | ReadableStream<Uint8Array> | null;
 export interface Upstream {
   readonly origin: string;
   readonly timeoutMs: number;
-  /** Sends a request, with the current context. */
-  send(request: Outgoing, body: Body, receiver: Receiver): Call;
+  /** Sends a request, with the current context in place of any header that is one of `fields`. */
+  send(request: Outgoing, body: Body, fields: Iterable<string>, receiver: Receiver): Call;
 }
 
 const noOwnHeader = () => undefined;
@@ -40,16 +40,16 @@ export function upstreamOf(route: Route, destinations: OutboundOptions['destinat
   const beginCall = httpOutbound({ destinations });
   const pool = new Pool(origin, timeoutMs);
 
-  function send(request: Outgoing, body: Body, receiver: Receiver): Call {
-    const prefix = stripped.exec(request.path)?.[0] ?? '';
+  function send(request: Outgoing, body: Body, fields: Iterable<string>, receiver: Receiver): Call {
+    const prefix = (route.stripPrefix && stripped.exec(request.path)?.[0]) || '';
     const rest = request.path.slice(prefix.length);
     if ((base || prefix) && climbsOut(rest)) throw ambiguousPath('as one that leaves its route');
     const path = (base + rest || '/') + request.search;
 
-    const headers = withoutFields(request.rawHeaders);
+    const headers = withoutFields(request.rawHeaders, fields);
     if (preserveHost) headers.push('host', request.authority);
-    const fields = beginCall(MetadataContext.current(), () => origin + path, noOwnHeader)?.headers;
-    for (const [name, value] of Object.entries(fields ?? {})) headers.push(name, value);
+    const own = beginCall(MetadataContext.current(), () => origin + path, noOwnHeader)?.headers;
+    for (const name in own) headers.push(name, own[name] as string);
 
     const upgrade = request.upgrade ? 'websocket' : null;
     // With one `servername`, undici keeps a TLS connection whatever the Host is.
@@ -65,8 +65,8 @@ export function upstreamOf(route: Route, destinations: OutboundOptions['destinat
 }
 
 /** The context alone says what the fields are: a filter may have changed or emptied a trusted one. */
-function withoutFields(lines: HeaderLines): HeaderLines {
+function withoutFields(lines: HeaderLines, fields: Iterable<string>): HeaderLines {
   const left = ['host'];
-  for (const field of MetadataContext.metadataFields()) left.push(foldName(field.toLowerCase()));
-  return linesWhere(lines, (name) => !left.includes(foldName(name)));
+  for (const field of fields) left.push(nameOf(field).folded);
+  return linesWhere(lines, (name) => !left.includes(name.folded));
 }

@@ -1,3 +1,4 @@
+import { MetadataContext } from '@ctx/core';
 import type { Duplex } from 'node:stream';
 import { NodeResponse } from 'srvx/node';
 import { endToEnd, pairsOf } from '../http/hop-by-hop.js';
@@ -75,7 +76,8 @@ export function forwardWeb(upstream: Upstream, request: Request, trip: Trip): Pr
       stream?.error(reason);
     }
 
-    const call = upstream.send(outgoingOf(request, exchange?.incoming), request.body, {
+    const outgoing = outgoingOf(request, exchange?.incoming);
+    const call = upstream.send(outgoing, request.body, MetadataContext.metadataFields(), {
       onWhole(head, body) {
         settle();
         resolve(responseOf(head, body));
