@@ -31,7 +31,13 @@ export function untrustedRemover<Request>(
 ): (request: Request, raw: InboundRequest) => ReadonlySet<string> | undefined {
   if (typeof trust !== 'function') {
     const trusted = parseTrust(trust, 'The option trust');
-    return (_request, raw) => removeAllBut(trusted, raw);
+    if (trusted === true) return () => undefined;
+    let known: { names: readonly string[]; untrusted: ReadonlySet<string> } | undefined;
+    return (_request, raw) => {
+      const { names } = settings().layout;
+      if (known?.names !== names) known = { names, untrusted: allBut(trusted) };
+      return removeFields(raw, known.untrusted);
+    };
   }
   return (request, raw) => {
     let trusted: true | ReadonlySet<string>;
@@ -50,9 +56,11 @@ export function untrustedRemover<Request>(
 }
 
 function removeAllBut(trusted: true | ReadonlySet<string>, request: InboundRequest) {
-  if (trusted === true) return undefined;
-  const untrusted = settings().layout.names.filter((name) => !trusted.has(name.toLowerCase()));
-  return removeFields(request, lowerCase(untrusted));
+  return trusted === true ? undefined : removeFields(request, allBut(trusted));
+}
+
+function allBut(trusted: ReadonlySet<string>): Set<string> {
+  return lowerCase(settings().layout.names.filter((name) => !trusted.has(name.toLowerCase())));
 }
 
 /**
@@ -64,8 +72,9 @@ function removeFields(request: InboundRequest, fields: ReadonlySet<string>): Set
   const headers = plainHeaders((request as Partial<InboundRequest>).headers ?? {});
   const sent = lowerCase(Object.keys(headers).filter((key) => fields.has(key.toLowerCase())));
   for (const name of sent) rewriteHeader(request, name, '');
+  if (headers.baggage == null) return sent;
 
-  const members = String(headers.baggage ?? '').split(',');
+  const members = String(headers.baggage).split(',');
   const kept = members.filter((member) => !fields.has(baggageKey(member)));
   if (kept.length < members.length) rewriteHeader(request, 'baggage', kept.join().trim());
   return sent;
