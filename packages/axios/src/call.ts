@@ -64,7 +64,9 @@ export class Call {
 
   /** Has the last transform settle the call, as nothing can change its URL after that. */
   arm(config: Config): Config {
-    if (typeof config !== 'object' || config === null) return config;
+    // axios will refuse these before any transform.
+    if (Object(config) !== config || config.signal?.aborted || config.cancelToken?.reason)
+      return config;
     this.unhook?.(config);
     const own = config.transformRequest;
     const transforms = Array.isArray(own) ? own.slice() : own ? [own] : [];

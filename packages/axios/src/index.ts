@@ -119,16 +119,11 @@ function surround(call: Call, each: (visit: Visit) => void, visit: Visit): void 
 }
 
 function unhooking(call: Call): Interceptor {
+  const fulfilled = (outcome: unknown) => (call.unhook?.(call.config), outcome);
   return {
-    fulfilled(response: unknown) {
-      call.unhook?.(call.config);
-      return response;
-    },
-    rejected(error: { config?: Config } | undefined) {
-      call.unhook?.(call.config);
-      // A call that was cancelled before its transforms may have a copy of the config.
-      if (error?.config?.headers) call.unhook?.(error.config);
-      throw error;
+    fulfilled,
+    rejected(error: unknown) {
+      throw fulfilled(error);
     },
   };
 }

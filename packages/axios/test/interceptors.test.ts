@@ -155,7 +155,7 @@ it.each([undefined, '', 'http://base', 'http://base/api//'])(
   },
 );
 
-it.each([undefined, 'http://orders'])(
+it.each(['http://localhost', 'http://orders'])(
   'keeps the context on a redirect within a Unix socket, from the base URL %s',
   async (baseURL) => {
     const socketPath = join(tmpdir(), `ctx-${crypto.randomUUID()}.sock`);

@@ -59,6 +59,8 @@ describe('beneath a wrapped client', () => {
     return asked;
   }
 
+  // Some versions of axios keep the global that they found when they were loaded.
+  const env = { fetch: (...args) => fetch(...args) };
   const byAxios = (config) => (options) => wrapAxios(axios.create(config), options).get;
   const byFetch = (send) => (options) => wrapFetch(send ?? fetch, options);
 
@@ -66,7 +68,7 @@ describe('beneath a wrapped client', () => {
     ['axios', byAxios()],
     ['axios without redirects', byAxios({ maxRedirects: 0, validateStatus: null })],
     ["axios's fetch adapter", byAxios({ adapter: 'fetch' })],
-    ['that adapter as a function', byAxios({ adapter: axios.getAdapter('fetch', {}) })],
+    ['that adapter as a function', byAxios({ adapter: axios.getAdapter('fetch', { env }) })],
     ['fetch', byFetch()],
     ['node-fetch', byFetch(nodeFetch)],
   ])('every hop of %s is settled, also when it sends nothing', async (_, create) => {
