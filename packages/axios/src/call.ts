@@ -4,7 +4,7 @@ import type { Axios, AxiosRequestTransformer, InternalAxiosRequestConfig } from 
 import { debuglog } from 'node:util';
 import { readHeader, writeHeader, type Headers } from './headers.js';
 import { hookRedirects } from './redirects.js';
-import { withByteChunks } from './stream-body.js';
+import { isStreamed, withByteChunks } from './stream-body.js';
 import { urlOf } from './url.js';
 
 export type Decide = ReturnType<typeof revisableOutbound>;
@@ -88,7 +88,7 @@ export class Call {
     this.revise(config, true);
     this.unhook = undefined;
     const mark = settledHeaders();
-    if (this.#decision === NOTHING && !mark) return data;
+    if (this.#decision === NOTHING && !mark && !isStreamed(data)) return data;
     if (mark) Object.assign(config.headers, mark);
     const body = withByteChunks(data, this.#decision.headers);
     const unhookRedirects = hookRedirects(config, this.#decision);

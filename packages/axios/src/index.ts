@@ -2,6 +2,7 @@ import { MetadataContext } from '@ctx/core';
 import { revisableOutbound, settledHeaders, type OutboundOptions } from '@ctx/core/adapter';
 import type { Axios, AxiosInstance } from 'axios';
 import { Call, TRACED, type Config, type Decide } from './call.js';
+import { isStreamed } from './stream-body.js';
 
 /** What axios finds in an interceptor list. It walks the list anew for each call, at the call. */
 interface Interceptor {
@@ -90,8 +91,11 @@ const same = (value: unknown) => value;
 function begin(config: Config, decide: Decide, axios: Axios): Call | undefined {
   config.ctxUndo?.(config);
   const context = MetadataContext.current();
-  if (context.isEffectivelyEmpty() && !TRACED && !settledHeaders()) return undefined;
-  return new Call(config, context, decide, axios);
+  // Even with nothing to send, a call is traced, is marked, and has its body kept from other scopes.
+  const isPlain = !TRACED && !settledHeaders() && !isStreamed(config.data);
+  return isPlain && context.isEffectivelyEmpty()
+    ? undefined
+    : new Call(config, context, decide, axios);
 }
 
 /** Visits the app's interceptors with a step of `call` on each side of each. */

@@ -1,11 +1,16 @@
-import { fetchWithContext, settledHeaders, type OutboundCall } from '@ctx/core/adapter';
+import { bindAsyncIterable } from '@ctx/core';
+import { callFetch, settledHeaders, type OutboundCall } from '@ctx/core/adapter';
 import type { InternalAxiosRequestConfig as Config } from 'axios';
 import { writeHeader, type Headers } from './headers.js';
+import { isStreamed } from './stream-body.js';
 import { redirectUrl, urlOf } from './url.js';
 
 interface Dispatcher {
   readonly isMockActive?: boolean;
-  dispatch(options: { origin: unknown; path: string; headers: Headers }, handler: object): boolean;
+  dispatch(
+    options: { origin: unknown; path: string; headers: Headers; body: unknown },
+    handler: object,
+  ): boolean;
 }
 
 /** Has `call` decide on each redirect, whichever adapter axios uses. Gives a way to undo that. */
@@ -45,7 +50,8 @@ const fetchByHops: typeof fetch = (input, init) => {
   if (!(dispatcher instanceof Hops)) return fetch(input, init);
   const { call, own, send = fetch } = dispatcher;
   for (const mark in settledHeaders()) (input as Partial<Request>).headers?.delete(mark);
-  return fetchWithContext(send, call, input, (own ? { ...rest, dispatcher: own } : rest) as object);
+  const options = (own ? { ...rest, dispatcher: own } : rest) as RequestInit;
+  return callFetch(send, undefined, [input, options], () => call);
 };
 
 /** A fetch adapter that was given as a function ignores `env`, but asks its dispatcher for each hop. */
@@ -68,10 +74,12 @@ class Hops implements Dispatcher {
     const headers = { ...options.headers };
     for (const name in this.#changes) writeHeader(headers, name, this.#changes[name]);
     for (const mark in settledHeaders()) delete headers[mark];
+    // A call that waits for a pooled connection has its body read by whoever frees that.
+    const body = isStreamed(options.body) ? bindAsyncIterable(options.body) : options.body;
     // undici 8 has a new kind of handler, and keeps the dispatcher for it under a new name.
     const next =
       this.own ?? globalDispatcher('onConnect' in handler ? 1 : 2) ?? globalDispatcher(1);
-    return (next as Dispatcher).dispatch({ ...options, headers }, handler);
+    return (next as Dispatcher).dispatch({ ...options, headers, body }, handler);
   }
 }
 

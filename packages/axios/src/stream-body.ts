@@ -21,3 +21,6 @@ export function withByteChunks(body: unknown, headers: Readonly<Record<string, s
 function isStream(body: unknown): body is Readable {
   return typeof (body as Partial<Readable> | null | undefined)?.pipe === 'function';
 }
+
+export const isStreamed = (body: unknown): body is AsyncIterable<unknown> =>
+  typeof body === 'object' && body !== null && Symbol.asyncIterator in body;

@@ -5,6 +5,7 @@ import { Agent } from 'node:http';
 import { Readable } from 'node:stream';
 import { finished } from 'node:stream/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
+import * as undici from 'undici';
 import { onTestFinished } from 'vitest';
 
 async function* pieces(observe) {
@@ -17,7 +18,11 @@ async function* pieces(observe) {
 function provokeCallbacks(adapter) {
   const httpAgent = new Agent({ keepAlive: true, maxSockets: 1 });
   onTestFinished(() => httpAgent.destroy());
-  const http = withMetadataContext(axios.create({ adapter, httpAgent }));
+  const dispatcher = new undici.Agent({ connections: 1 });
+  onTestFinished(() => dispatcher.destroy());
+  const http = withMetadataContext(
+    axios.create({ adapter, httpAgent, fetchOptions: { dispatcher } }),
+  );
   http.interceptors.request.use(async (config) => (config.observe('request'), config));
   http.interceptors.response.use((response) => (response.config.observe('response'), response));
   return async (url, observe) => {

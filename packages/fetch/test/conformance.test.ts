@@ -43,9 +43,10 @@ function webCallbacks(fetch, argumentsOf) {
       const dispatcher = new undici.Agent({ connections: 1 });
       onTestFinished(() => dispatcher.destroy());
       return async (url, observe) => {
-        // Node's own fetch may be too new for this Agent; its global one pools too.
-        const pool = fetch === undici.fetch ? { dispatcher } : {};
-        const post = (body) => send(...argumentsOf(url, { ...initOf({ body }), ...pool }));
+        function post(body) {
+          const [input, init] = argumentsOf(url, initOf({ body }));
+          return send(input, { ...init, dispatcher });
+        }
         const steps = { transform: (chunk, out) => out.enqueue((observe('transform'), chunk)) };
         await (
           await post(webStream(observe))

@@ -163,7 +163,7 @@ const standard = {
     const post = (body) => call('body', home.url(), { method: 'POST', body, duplex: 'half' });
     const stream = new Blob(['streamed']).stream();
     await post(stream);
-    note(stream.locked);
+    note(Readable.isDisturbed(stream));
     await post(stream);
     await post(
       (async function* () {

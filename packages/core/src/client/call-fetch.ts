@@ -1,7 +1,7 @@
 import { MetadataContext } from '../context/metadata-context.js';
-import { fetchWithContext } from './fetch-redirects.js';
+import { fetchWithContext, spellOut } from './fetch-redirects.js';
 import type { BeginCall, OutboundCall } from './outbound.js';
-import { readInThisContext } from './streamed-body.js';
+import { hasStreamedBody, readInThisContext } from './streamed-body.js';
 
 type Fetch = typeof globalThis.fetch;
 
@@ -26,10 +26,12 @@ export function callFetch(
     headers = [...(headers as Iterable<[string, string]>)];
     args = [input, (init = { ...init, headers })];
   }
-  // The body of a Request is piped, in the context of the call.
   if (init?.body && Symbol.asyncIterator in Object(init.body) && Object.hasOwn(init, 'body')) {
     const body = readInThisContext(init.body);
     if (body !== init.body) args = [input, (init = { ...init, body })];
+  } else if (request?.body && init?.body == null && hasStreamedBody(request)) {
+    const body = readInThisContext(request.body);
+    args = [input, (init = { ...spellOut(request, init), body, duplex: 'half' })];
   }
   let call: OutboundCall | undefined;
   try {

@@ -32,7 +32,7 @@ export async function fetchWithContext(
   if (isMarked(init) || isMarked(request)) return fetch(input, init);
   let url = request?.url ?? (input as Partial<URL> | null)?.href ?? String(input);
   const send: Fetch = (to, options) => whileSending(url, () => fetch(to, options));
-  let hop = optionsOf(request, init);
+  let hop: RequestInit = Object.assign(spellOut(request, init), { [SETTLED]: true });
   hop.headers = withChanges(hop.headers, call.headers);
   if ((hop.redirect ?? 'follow') !== 'follow') return send(input, hop);
 
@@ -77,8 +77,8 @@ export async function fetchWithContext(
 }
 
 /** `init` over the options of `request`, spelt out, as a later hop has no `Request` to take them from. */
-function optionsOf(request: Request | undefined, init: RequestInit | undefined): RequestInit {
-  const options: Record<string, unknown> = { ...init, [SETTLED]: true };
+export function spellOut(request: Request | undefined, init: RequestInit | undefined): RequestInit {
+  const options: Record<string, unknown> = { ...init };
   if (!request && (!init || Object.getPrototypeOf(init) === Object.prototype)) return options;
   // Any option that is given resets the referrer of a Request.
   const resets = Object.values(init ?? {}).some((value) => value !== undefined);

@@ -33,3 +33,20 @@ export function readInThisContext(body: Body): Body {
   });
   return body;
 }
+
+/** Whether the body of a web `Request` was given as a stream. Nothing tells but this one error. */
+export function hasStreamedBody(request: Request): boolean {
+  const { body } = request;
+  if (!(body instanceof ReadableStream) || body.locked || request.bodyUsed) return false;
+  // The lock makes the constructor fail for any other body too, before it has used it.
+  const lock = body.getReader();
+  try {
+    const init = { method: 'POST', mode: 'no-cors', cache: 'default' } as RequestInit;
+    new (request.constructor as typeof Request)(request, init);
+    return false;
+  } catch (error) {
+    return String(error).includes('ReadableStream');
+  } finally {
+    lock.releaseLock();
+  }
+}

@@ -142,7 +142,9 @@ export function describeOutbound(adapter: OutboundAdapter): void {
         const watch = watchCallbacks();
         const callAs = (id: string) =>
           watch.as(id, (observe) => call(`http://127.0.0.1:${port}`, observe));
-        await Promise.all(['opener', 'queued', 'last'].map(callAs));
+        const callers = ['opener', 'queued', 'last'].map(callAs);
+        // A call from outside any scope must not borrow one either.
+        await Promise.all([...callers, call(`http://127.0.0.1:${port}`, watch.shared)]);
         await callAs('later');
         watch.check(callbacks.kinds);
       });
