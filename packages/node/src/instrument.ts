@@ -15,6 +15,7 @@ import { sendWithRequests } from './client/requests.js';
 import type { Sender } from './client/sender.js';
 import { applied, patch } from './patch.js';
 import { scopingEmit } from './server/events.js';
+import { isGrpcStream } from './server/http2-streams.js';
 import type { ServerRequest } from './server/server-request.js';
 
 /** `trust`, `derive` and `echo` for the servers; `destinations` and `existing` for the calls. */
@@ -49,7 +50,9 @@ export function instrument(options: InstrumentOptions = {}): Closeable {
     patch(https.Server.prototype, 'emit', emit),
     // node:http2 exports no class of its servers.
     patch<net.Server>(net.Server.prototype, 'emit', (plain, server, args) =>
-      'updateSettings' in server ? emit(plain, server, args) : plain.apply(server, args),
+      'updateSettings' in server && !isGrpcStream(args)
+        ? emit(plain, server, args)
+        : plain.apply(server, args),
     ),
     // A client follows a redirect from the response's event, and sends the context that it has there.
     keepHttpCalls(),

@@ -1,15 +1,25 @@
 import { withMetadataContext as wrapAxios } from '@ctx/axios';
 import { MetadataContext } from '@ctx/core';
 import { withMetadataContext as wrapFetch } from '@ctx/fetch';
+import { metadataContext as grpcContext, withMetadataContext as wrapGrpc } from '@ctx/grpc';
 import { metadataContext } from '@ctx/koa';
 import { instrument, isolateConnections } from '@ctx/node';
 import { listen, seen, send, startRecorder, useFields } from '@ctx/testkit';
 import { withMetadataContext as wrapWs } from '@ctx/ws';
+import {
+  credentials,
+  makeClientConstructor,
+  Metadata,
+  Server,
+  ServerCredentials,
+  status,
+} from '@grpc/grpc-js';
 import axios from 'axios';
 import Koa from 'koa';
 import nodeFetch from 'node-fetch';
 import { once } from 'node:events';
 import http from 'node:http';
+import { promisify } from 'node:util';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 
@@ -110,4 +120,34 @@ it("leaves a wrapped WebSocket server its messages' context", async () => {
   client.send('hello', () => client.close());
   await once(client, 'close');
   expect(onMessage).toHaveReturnedWith(SENT_A);
+});
+
+it("leaves gRPC to its adapter's trust, text and refusals", async () => {
+  register({ trust: false });
+  const [write, read] = [(value) => Buffer.from(JSON.stringify(value)), JSON.parse];
+  const coding = {
+    requestSerialize: write,
+    requestDeserialize: read,
+    responseSerialize: write,
+    responseDeserialize: read,
+  };
+  const service = { ask: { path: '/test/ask', ...coding } };
+  const server = new Server({ interceptors: [grpcContext({ trust: ['tenant-id', 'processes'] })] });
+  server.addService(service, { ask: (_, done) => done(null, seen()) });
+  const port = await promisify(server.bindAsync.bind(server))(
+    '127.0.0.1:0',
+    ServerCredentials.createInsecure(),
+  );
+  const Client = makeClientConstructor(service, 'test');
+  const client = wrapGrpc(
+    new Client(`127.0.0.1:${port}`, credentials.createInsecure(), { 'grpc.enable_http_proxy': 0 }),
+  );
+  onTestFinished(() => (client.close(), server.forceShutdown()));
+  const ask = (...args) => promisify(client.ask.bind(client))({}, ...args);
+
+  const context = { 'tenant-id': 'A', processes: '東京', 'AB-Variant': 'forged' };
+  expect(await MetadataContext.run(context, ask)).toEqual({ ...SENT_A, processes: ['東京'] });
+  const large = new Metadata();
+  large.set('processes', Array.from({ length: 65 }, (_, n) => n).join());
+  await expect(ask(large)).rejects.toMatchObject({ code: status.RESOURCE_EXHAUSTED });
 });

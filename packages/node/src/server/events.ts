@@ -29,7 +29,7 @@ export function scopingEmit(options: InboundOptions<ServerRequest> | undefined) 
     if (event !== 'request' && !OTHER_REQUESTS.has(event)) return emit.apply(server, args);
     const request = args[1] as IncomingMessage | undefined;
     const answer = args[2] as ServerResponse | Socket | undefined;
-    if (!request?.headers || !answer) return emit.apply(server, args);
+    if (!request?.headers || !answer?.end) return emit.apply(server, args);
     if (begun.has(request)) return runAsLayer(request, () => emit.apply(server, args));
     if (event !== 'request') begun.add(request);
     if (received.hasSubscribers && request.headers.baggage) received.publish({ request });

@@ -9,6 +9,12 @@ type StreamEvent = ['stream', ServerHttp2Stream, IncomingHttpHeaders, number, st
 /** The methods that send a stream's headers, and where they take them. */
 const RESPONDING = Object.entries({ respond: 0, respondWithFile: 1, respondWithFD: 1 });
 
+/** grpc-js runs on an HTTP/2 server too, but has other rules for text and for a refusal. */
+export function isGrpcStream(args: unknown[]): boolean {
+  const [event, , headers] = args as Partial<StreamEvent>;
+  return event === 'stream' && headers?.['content-type']?.startsWith('application/grpc') === true;
+}
+
 /** For an app that listens to `stream`, and so has neither request nor response. */
 export function emitStream(
   inbound: HttpInbound<ServerRequest>,
