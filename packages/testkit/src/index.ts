@@ -9,6 +9,14 @@ export {
   type Send,
   type TestRequest,
 } from './fixtures/http.js';
+export {
+  startMosquitto,
+  startNats,
+  startRabbitMq,
+  startRedisBroker,
+  type MessageBroker,
+} from './fixtures/message-brokers.js';
+export { describeMessages } from './suites/messages.js';
 export { describeInbound } from './suites/inbound/suite.js';
 export type { Exchange, InboundAdapter, TestApp } from './suites/inbound/app.js';
 export { uniqueName, useKafka, type TestKafka, type TestMessage } from './fixtures/kafka.js';
