@@ -2,6 +2,7 @@ import { MetadataContext } from '@ctx/core';
 import { metadataContext, withMetadataContext } from '@ctx/grpc';
 import { seen, sharedQueue, TEXTS, uniqueName, useFields, withConfiguration } from '@ctx/testkit';
 import { Client, credentials, InterceptingCall, Metadata, Server } from '@grpc/grpc-js';
+import { once } from 'node:events';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
@@ -138,7 +139,7 @@ describe('scopes', () => {
     expect(await each((done) => client.waitForReady(Infinity, done))).toEqual(TENANTS);
     const stream = as('opener', () => client.upload(() => {}));
     expect(await each((done) => stream.write({}, done))).toEqual(TENANTS);
-    stream.end();
+    await once(stream.end(), 'status');
   });
 
   it("never makes a call's credentials in another tenant's scope", async () => {

@@ -67,16 +67,21 @@ export function connect(address, options = {}, secured = credentials.createInsec
 }
 
 /** Makes a call of any kind, and gives what `hear` makes of its one answer. */
-export function ask(client, kind, args = [], hear = (answer) => answer) {
+export async function ask(client, kind, args = [], hear = (answer) => answer) {
   const { requestStream, responseStream } = SERVICE[kind];
-  return new Promise((resolve, reject) => {
+  let ended;
+  const heard = await new Promise((resolve, reject) => {
     const done = (error, answer) => (error ? reject(error) : resolve(hear(answer)));
     const call = client[kind](
       ...(requestStream ? [] : [{}]),
       ...args,
       ...(responseStream ? [] : [done]),
     );
+    ended = new Promise((end) => call.on('status', end));
     if (responseStream) call.on('error', done).on('data', (answer) => done(null, answer));
     if (requestStream) call.end({});
   });
+  // With grpc-js 1.10, a shutdown amid a call can spin for ever.
+  await ended;
+  return heard;
 }

@@ -161,7 +161,9 @@ describe.each(BROKERS)('$name', ({ name, missing, hasHeaders = true, ...transpor
               ),
             );
           }
-          note((await firstValueFrom(client.emit('nobody', 1).pipe(toArray()))).length);
+          const event = new Promise((resolve) => (onMessage = resolve));
+          const emitted = await firstValueFrom(client.emit('message', { n: 1 }).pipe(toArray()));
+          note(emitted.length, await event);
           // It would answer the next run's requests too.
           await close();
         }),
