@@ -30,6 +30,8 @@ const FRAMEWORKS = [
   'fastify',
   'axios',
   'kafkajs',
+  '@grpc/grpc-js',
+  'amqplib',
   'ws',
   '@nestjs/core',
   '@nestjs/microservices',
@@ -140,6 +142,8 @@ async function testFromGit(): Promise<void> {
     'fastify',
     'fetch',
     'kafkajs',
+    'grpc',
+    'amqplib',
     'streams',
     'gateway',
   ]) {
