@@ -85,7 +85,8 @@ export function tunnel(client: Socket, upstream: Duplex, lines: HeaderLines): ()
   const own = pairsOf(lines).map(([name, value]) => `${name}: ${value}\r\n`);
   const head = 'HTTP/1.1 101 Switching Protocols\r\nconnection: Upgrade\r\nupgrade: websocket\r\n';
   client.write(`${head}${own.join('')}\r\n`, 'latin1');
-  client.setKeepAlive(true, 60_000);
+  // The server and two pipelines together pass the number of listeners that Node warns of.
+  client.setKeepAlive(true, 60_000).setMaxListeners(20);
   const [inward, outward] = [new Frames(), new Frames()];
   pipeline(client, inward, upstream, () => {});
   pipeline(upstream, outward, client, () => client.destroy());
