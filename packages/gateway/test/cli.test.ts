@@ -1,12 +1,12 @@
 import { listen, send } from '@ctx/testkit';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtemp, rm, writeFile } from 'node:fs/promises';
-import { createServer } from 'node:http';
+import { mkdtemp, readFile, rename, rm, writeFile } from 'node:fs/promises';
+import { Agent, createServer } from 'node:http';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { expect, it, onTestFinished } from 'vitest';
+import { expect, it, onTestFinished, vi } from 'vitest';
 
 const PACKAGE = join(import.meta.dirname, '..');
 const BIN = join(PACKAGE, 'bin/ctx-gateway.js');
@@ -86,6 +86,118 @@ it('proxies on loopback, trusts no caller, and finishes a request after SIGTERM'
   res.end(`${req.headers['tenant-id']} ${req.headers.role}`);
   expect((await reply).text).toBe('acme undefined');
   expect(await exited).toEqual([0, null]);
+});
+
+/** Starts the command. `heard` waits for a line on either output. */
+async function running(yaml) {
+  const file = await saved(yaml);
+  const child = start(BIN, file);
+  const output = { out: '', err: '' };
+  child.stdout.on('data', (chunk) => (output.out += chunk));
+  child.stderr.on('data', (chunk) => (output.err += chunk));
+  const all = () => output.out + output.err;
+  const heard = (line) => vi.waitFor(() => expect(all()).toMatch(line), 20_000);
+  await heard(/Listening on/);
+  const port = Number(/Listening on .*:(\d+)/.exec(all())[1]);
+  async function reload(changed, outcome = /Reloaded/) {
+    output.out = output.err = '';
+    await writeFile(file, changed);
+    child.kill('SIGHUP');
+    await heard(outcome);
+  }
+  async function stop() {
+    child.kill('SIGTERM');
+    return (await once(child, 'close'))[0];
+  }
+  return { file, port, output, heard, reload, stop };
+}
+
+async function startUpstream(answer = (req, res) => res.end(`${req.headers.t} ${req.headers.u}`)) {
+  const server = createServer(answer);
+  const { port, close } = await listen(server);
+  onTestFinished(close);
+  return { server, routes: `routes: [{ upstream: "http://127.0.0.1:${port}" }]` };
+}
+
+const setting = (field, value, { routes }) =>
+  `listen: 0\nfields: ${field}\nrules: [{ field: ${field}, from: query, name: q, default: ${value} }]\n${routes}`;
+
+it('reloads on SIGHUP, while a running request and its connection go on', async () => {
+  const [old, next] = [await startUpstream(() => {}), await startUpstream()];
+  const { port, reload } = await running(setting('t', 'old', old));
+  const agent = new Agent({ keepAlive: true });
+  onTestFinished(() => agent.destroy());
+  const reply = send(port, { agent });
+  const [req, res] = await once(old.server, 'request');
+  await reload(setting('u', 'new', next));
+  res.end(req.headers.t);
+  expect(await reply).toMatchObject({ text: 'old', headers: { connection: 'keep-alive' } });
+  expect((await send(port, { agent, headers: { u: 'forged' } })).text).toBe('undefined new');
+});
+
+it('reports a bad file at a reload, and keeps the old one', async () => {
+  const upstream = await startUpstream();
+  const { port, reload, output } = await running(setting('t', 'old', upstream));
+  const next = setting('u', 'new', upstream);
+  for (const [yaml, reason] of [
+    [`${next}\nhealth: !env CTX_ABSENT`, /gateway.yaml:5: .*CTX_ABSENT/],
+    [`${next}\naccessLog: /absent/access.log`, /access.log cannot be opened/],
+    [setting('t', 'new', upstream).replace('fields: t', ''), /"t" is not among/],
+  ]) {
+    await reload(yaml, /Not reloaded/);
+    expect(output.err).toMatch(reason);
+    expect((await send(port, { headers: { t: 'forged' } })).text).toBe('old undefined');
+  }
+});
+
+it('says that a new address takes a restart, and applies the rest', async () => {
+  const upstream = await startUpstream();
+  const { port, reload, heard } = await running(setting('t', 'old', upstream));
+  await reload(setting('t', 'new', upstream).replace('listen: 0', 'listen: 1'));
+  await heard(/listen takes a restart/);
+  expect((await send(port)).text).toBe('new undefined');
+});
+
+it('keeps standard output for the access log, and writes its last line before it exits', async () => {
+  const yaml = `${setting('t', 'acme', await startUpstream())}\naccessLog: true`;
+  const { port, output, reload, stop } = await running(yaml);
+  await reload(yaml);
+  await send(port, { path: '/orders' });
+  expect(await stop()).toBe(0);
+  expect(JSON.parse(output.out)).toMatchObject({ path: '/orders', context: { t: ['acme'] } });
+});
+
+it('opens the access log anew on SIGHUP, for log rotation', async () => {
+  const log = await saved('');
+  const yaml = `${setting('t', 'acme', await startUpstream())}\naccessLog: ${log}`;
+  const { port, reload, stop } = await running(yaml);
+  await send(port, { path: '/before' });
+  await rename(log, `${log}.1`);
+  await reload(yaml);
+  await send(port, { path: '/after' });
+  await stop();
+  const pathIn = async (file) => JSON.parse(await readFile(file, 'utf8')).path;
+  expect([await pathIn(`${log}.1`), await pathIn(log)]).toEqual(['/before', '/after']);
+});
+
+it('reports an upstream that breaks off, also with no access log', async () => {
+  const upstream = await startUpstream((req) =>
+    req.socket.end('HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\nhalf'),
+  );
+  const { port, heard } = await running(setting('t', 'acme', upstream));
+  await send(port, { path: '/report;session=1?token=2' }).catch(() => {});
+  await heard(/^GET \/report 502 http:.*: other side closed$/m);
+});
+
+it('takes routes with the same rules and upstream as alike for an ambiguous path', async () => {
+  const upstream = /".*"/.exec((await startUpstream()).routes)[0];
+  const route = (path, value) =>
+    `{ path: ${path}, upstream: ${upstream}, rules: [{ field: t, from: query, name: q, default: ${value} }] }`;
+  const { port } = await running(
+    `listen: 0\nfields: t\nroutes: [${route('/a', 'x')}, ${route('/b', 'y')}, ${route('/', 'x')}]`,
+  );
+  const statusOf = async (path) => (await send(port, { path })).status;
+  expect([await statusOf('/a;v'), await statusOf('/b;v')]).toEqual([200, 400]);
 });
 
 it("shares its errors between builds, and leaves fetch's dispatcher alone", async () => {

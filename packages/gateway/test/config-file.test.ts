@@ -41,6 +41,68 @@ it('takes the fields from the environment, empty rules as none, and merge keys',
   });
 });
 
+it('reads the example of release 0.1.0 as that release did', () => {
+  const released = readFileSync(new URL('fixtures/gateway-0.1.0.yaml', import.meta.url));
+  expect(readConfig(released).config).toEqual({
+    listen: { port: 8080 },
+    fields: ['tenant-id', 'ab-variant', 'device'],
+    rules: [
+      { field: 'tenant-id', from: 'host', pattern: '*.localhost' },
+      {
+        field: 'ab-variant',
+        from: 'query',
+        name: 'variant',
+        map: { n: 'neon', grün: 'green' },
+        default: 'plain',
+      },
+      { field: 'device', from: 'header', name: 'user-agent', regex: 'Android|iPhone' },
+    ],
+    routes: [
+      {
+        path: '/webhooks',
+        methods: ['POST'],
+        upstream: 'http://localhost:3001',
+        stripPrefix: true,
+        rules: [{ field: 'tenant-id', from: 'body', name: 'account.id', required: true }],
+      },
+      { upstream: 'http://localhost:3000', timeoutMs: 10_000 },
+    ],
+  });
+});
+
+it('takes a value of any type from the environment, and never as YAML', () => {
+  const variables = {
+    PORT: '81',
+    FIELDS: 't, u',
+    LOG: 'yes',
+    URL: 'http://a\r',
+    MS: '5',
+    TEXT: 'null',
+  };
+  for (const [name, value] of Object.entries(variables)) vi.stubEnv(name, value);
+  const { config } = read(`
+    listen: !env PORT
+    fields: !env FIELDS
+    accessLog: !env LOG
+    rules: [{ field: t, from: host, default: !env TEXT }]
+    routes: [{ upstream: !env URL, timeoutMs: !env "MS" }]`);
+  expect(config).toEqual({
+    listen: { port: 81 },
+    fields: ['t', 'u'],
+    accessLog: true,
+    rules: [{ field: 't', from: 'host', default: 'null' }],
+    routes: [{ upstream: 'http://a', timeoutMs: 5 }],
+  });
+});
+
+it('names every variable that is missing or empty', () => {
+  vi.stubEnv('BLANK', ' ');
+  expect(read(`trust: !env BLANK\nlisten: !env CTX_ABSENT\n${ROUTES}`).mistakes).toEqual([
+    { line: 1, message: expect.stringContaining('BLANK is empty') },
+    { line: 2, message: expect.stringContaining('CTX_ABSENT is not set') },
+  ]);
+});
+
 const changed = (from, to) => EXAMPLE.replace(from, to);
 
 it.each([
@@ -53,7 +115,12 @@ it.each([
   ['typographic quotes', changed("'Android|iPhone'", '‘Android|iPhone’'), 19, /typographic/],
   ['a regex in double quotes', changed("'Android|iPhone'", '"v\\d"'), 19, /single quotes/],
   ['Windows-1252', Buffer.from(EXAMPLE, 'latin1'), 14, /as UTF-8/],
-  ['a variable', changed('plain', '${VARIANT}'), 15, /not expanded/],
+  ['a variable', changed('plain', '${VARIANT}'), 15, /not expanded.*!env NAME/],
+  ['a variable that is not set', changed('plain', '!env CTX_ABSENT'), 15, /CTX_ABSENT is not set/],
+  ['a tag with no name', changed('plain', '!env'), 15, /name of one variable/],
+  ['a tag with a shell variable', changed('plain', '!env $VARIANT'), 15, /name of one variable/],
+  ['a misspelt tag', changed('plain', '!ENV VARIANT'), 15, /!env NAME/],
+  ['a word as the access log', `accessLog: stdout\n${ROUTES}`, 1, /true for standard output/],
   ['a wrong port', changed('listen: 8080', 'listen: 80800'), 2, /0\.0\.0\.0:8080/],
   ['a standard header as a field', changed('device]', 'cookie]'), 3, /standard header/],
   ['a field that is not configured', changed(', device]', ']'), 16, /add it to fields/],

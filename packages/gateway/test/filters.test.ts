@@ -141,6 +141,29 @@ describe('routes', () => {
     async (path) => expect((await call({ routes }, path)).status).toBe(400),
   );
 
+  it('do not let an encoded slash hide a segment from a *', async () => {
+    expect((await call({ routes }, '/t/a%2Fb/orders')).status).toBe(400);
+  });
+
+  it.each(['/admin/a;x', '/admin/a//B', '/admin/a/..%2Fb', '/files/..%2Fa', '/files;x'])(
+    'take %s, whose readings all lead to one route',
+    async (path) => expect((await call({ routes }, path)).status).toBe(200),
+  );
+
+  it.each([
+    [200, {}],
+    [400, { filters: [{ request() {} }] }],
+    [400, { handler: () => new Response() }],
+  ])('answer %i for a path between two routes that differ in %j', async (status, own) => {
+    const alike = [{ path: '/api', handler: showContext, ...own }, { handler: showContext }];
+    expect((await call({ routes: alike }, '/api;jsessionid=1')).status).toBe(status);
+  });
+
+  it('refuse a path with more readings than they check', async () => {
+    const response = await call({ routes }, '/a/b;c%2Fd/e%5Cf//g%3Bh/i%2Fj/..%2Fk');
+    expect(await response.text()).toContain('too many ways');
+  });
+
   it('answer 404 when none matches', async () => {
     expect((await call({ routes: routes.slice(0, 2) })).status).toBe(404);
   });
@@ -164,6 +187,21 @@ it("refuses to derive for an upstream a field whose caller's header would pass",
   const routes = [{ upstream: 'http://127.0.0.1:1' }];
   expect(() => deriveFilter(rules)).toThrow(/not among the configured fields/);
   expect(() => createGateway({ derive: deriveFrom(rules), routes })).toThrow(/METADATA_FIELDS/);
+});
+
+it.each([
+  [1, false, 'Tenant-Id'],
+  [1, ['tenant-id'], 'processes'],
+  [0, ['tenant-id'], 'Tenant-Id'],
+  [0, true, 'tenant-id'],
+  [0, false, 'x-tenant'],
+])('warns %i times, with trust %j, of a rule from the header %s', (times, trust, name) => {
+  const warn = vi.spyOn(console, 'error').mockImplementation(() => {});
+  const filters = [deriveFilter([{ field: 'tenant-id', from: 'header', name }])];
+  createGateway({ trust, filters, routes: [{ filters, handler: showContext }] });
+  expect(warn.mock.calls).toEqual(
+    Array(times).fill([expect.stringContaining(`Add ${name} to trust`)]),
+  );
 });
 
 describe('a rule from the body', () => {

@@ -1,9 +1,9 @@
 import { MetadataContext } from '@ctx/core';
-import { createGateway, deriveFilter, serve, UpstreamError } from '@ctx/gateway';
+import { deriveFilter, UpstreamError } from '@ctx/gateway';
 import { listen, seen, send, TEXTS, useFields } from '@ctx/testkit';
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { Agent, createServer, request } from 'node:http';
+import { Agent } from 'node:http';
 import { connect } from 'node:net';
 import { buffer, text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -11,49 +11,11 @@ import { createServer as createTlsServer } from 'node:tls';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
+import { BY_HOST, host, WAYS } from './fixtures/proxy.js';
 
 useFields();
 
-const host = 'acme.shop.test';
-const BY_HOST = [{ field: 'tenant-id', from: 'host', pattern: '*.shop.test' }];
-
-async function mirror(req, res) {
-  const body = await text(req).catch(() => 'aborted');
-  res.end(JSON.stringify({ url: req.url, headers: req.headers, body }));
-}
-
-async function setUp({ answer = mirror, route = {}, base = '', server = {}, ...options } = {}) {
-  const upstream = createServer(answer);
-  const origin = await listen(upstream);
-  const onError = vi.fn();
-  const gateway = createGateway({
-    filters: [deriveFilter(BY_HOST)],
-    routes: [{ upstream: `http://127.0.0.1:${origin.port}${base}`, ...route }],
-    onError,
-    ...options,
-  });
-  const { port, url, close } = await serve(gateway, { port: 0, shutdownTimeoutMs: 1, ...server });
-  onTestFinished(() => Promise.all([close(), origin.close()]));
-  return {
-    port,
-    url,
-    close,
-    upstream,
-    origin,
-    onError,
-    open: (more = {}) =>
-      request({ host: '127.0.0.1', port, agent: false, ...more }).on('error', () => {}),
-    arrived: async (headers, more?) =>
-      JSON.parse((await send(port, { ...more, headers: { host, ...headers } })).text),
-    raw(head) {
-      const socket = connect(port, '127.0.0.1');
-      socket.write(`${head}\r\nConnection: close\r\n\r\n`, 'latin1');
-      return text(socket);
-    },
-  };
-}
-
-describe('the tenant', () => {
+describe.each(WAYS)('the tenant, with $way', ({ setUp }) => {
   it.each([
     { 'tenant-id': 'forged', processes: 'forged' },
     { tenant_id: 'forged', 'Tenant.Id': 'forged' },
@@ -123,7 +85,7 @@ describe('the tenant', () => {
   });
 });
 
-describe('headers', () => {
+describe.each(WAYS)('headers, with $way', ({ setUp }) => {
   it('of one hop stay there, in both directions', async () => {
     const { port } = await setUp({
       answer: (req, res) =>
@@ -194,29 +156,35 @@ describe('headers', () => {
   });
 });
 
-it.each([
-  ['', false, '/api/a%2Fb?x=%20&x=+', '/api/a%2Fb?x=%20&x=+'],
-  ['', true, '/api?x', '/?x'],
-  ['/v1/', true, '/api/a/', '/v1/a/'],
-])('below %j with stripPrefix %s forwards %s as %s', async (base, stripPrefix, path, url) => {
-  const { arrived } = await setUp({ base, route: { path: '/api', stripPrefix } });
-  expect((await arrived({}, { path })).url).toBe(url);
+describe.each(WAYS)('the upstream, with $way', ({ setUp }) => {
+  it.each([
+    ['', false, '/api/a%2Fb?x=%20&x=+', '/api/a%2Fb?x=%20&x=+'],
+    ['', true, '/api?x', '/?x'],
+    ['/v1/', true, '/api/a/', '/v1/a/'],
+  ])('below %j with stripPrefix %s forwards %s as %s', async (base, stripPrefix, path, url) => {
+    const { arrived } = await setUp({ base, route: { path: '/api', stripPrefix } });
+    expect((await arrived({}, { path })).url).toBe(url);
+  });
+
+  it.each([
+    ['localhost', ['localhost']],
+    ['127.0.0.1', []],
+  ])(
+    "asks %s for its own certificate, not for that of the caller's host",
+    async (name, expected) => {
+      const asked = [];
+      const SNICallback = (name, done) =>
+        done(new Error(`No certificate, call ${asked.push(name)}.`));
+      const secure = await listen(createTlsServer({ SNICallback }));
+      onTestFinished(secure.close);
+      const route = { upstream: `https://${name}:${secure.port}`, preserveHost: true };
+      const { status } = await send((await setUp({ route })).port, { headers: { host } });
+      expect([status, asked]).toEqual([502, expected]);
+    },
+  );
 });
 
-it.each([
-  ['localhost', ['localhost']],
-  ['127.0.0.1', []],
-])("asks %s for its own certificate, not for that of the caller's host", async (name, expected) => {
-  const asked = [];
-  const SNICallback = (name, done) => done(new Error(`No certificate, call ${asked.push(name)}.`));
-  const secure = await listen(createTlsServer({ SNICallback }));
-  onTestFinished(secure.close);
-  const route = { upstream: `https://${name}:${secure.port}`, preserveHost: true };
-  const { status } = await send((await setUp({ route })).port, { headers: { host } });
-  expect([status, asked]).toEqual([502, expected]);
-});
-
-describe('bodies', () => {
+describe.each(WAYS)('bodies, with $way', ({ setUp }) => {
   it.each([100, 3_000_000])('of %i compressed bytes pass untouched', async (size) => {
     const bytes = gzipSync(randomBytes(size));
     const { open } = await setUp({
@@ -341,7 +309,7 @@ describe('bodies', () => {
   });
 });
 
-describe('failures', () => {
+describe.each(WAYS)('failures, with $way', ({ setUp }) => {
   it.each([undefined, 'x'.repeat(500_000)])('502 when the upstream is down (%#)', async (body) => {
     const { port, origin, onError } = await setUp();
     await origin.close();
@@ -415,7 +383,7 @@ describe('failures', () => {
   });
 });
 
-describe('a WebSocket', () => {
+describe.each(WAYS)('a WebSocket, with $way', ({ setUp }) => {
   async function setUpSockets(options?) {
     const all = await setUp(options);
     const sockets = new WebSocketServer({
@@ -474,7 +442,7 @@ describe('a WebSocket', () => {
   );
 });
 
-describe('the server', () => {
+describe.each(WAYS)('the server, with $way', ({ setUp }) => {
   it('listens on loopback, and answers its health route before any filter', async () => {
     const filters = [{ request: () => new Response(null, { status: 401 }) }];
     const { port, url } = await setUp({ filters, server: { health: '/healthz' } });

@@ -130,6 +130,17 @@ describe('a rule', () => {
     },
   );
 
+  it.each([
+    ['/t/a/files/..%2Fb', {}, 'a'],
+    ['/t/a/b;jsessionid=1', {}, 'a'],
+    ['/t/a;jsessionid=1', { regex: '^[^;]+' }, 'a'],
+    ['/files/..%2Fb', {}, undefined],
+    ['//a;b', { pattern: undefined }, '//a;b'],
+  ])('takes the path %s, whose readings give one value', (path, more, value) => {
+    const rule = { from: 'path', pattern: '/t/*', ...more };
+    expect(valueOf(rule, `http://a.test${path}`)).toBe(value);
+  });
+
   it('takes the first group of a regex, on every request alike', () => {
     const derive = deriveFrom([
       { field, from: 'header', name: 'User-Agent', regex: /(iPhone)|(Android)/g },

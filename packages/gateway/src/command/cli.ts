@@ -50,6 +50,7 @@ async function run(file: string): Promise<void> {
 
   let loaded = load(file);
   const first = await serviceOf(loaded.gateway, loaded.options);
+  let service = first;
   loaded.putInForce();
   const listener = await startListener(first).catch((error: Error) =>
     exit(`${error.message}. Set listen to a free port on an address of this machine.`),
@@ -64,7 +65,7 @@ async function run(file: string): Promise<void> {
     if (stopping) return;
     try {
       const next = load(file);
-      const service = await serviceOf(next.gateway, next.options);
+      service = await serviceOf(next.gateway, next.options, service);
       (loaded = next).putInForce();
       listener.replace(service);
       if (service.host !== first.host || service.port !== first.port) {

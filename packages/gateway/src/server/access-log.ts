@@ -7,6 +7,8 @@ import { UpstreamError } from '../upstream/upstream-error.js';
 import type { Exchange } from './exchange.js';
 
 export interface AccessLog {
+  /** A file's path, or true for standard output. */
+  readonly place: true | string;
   exchange(exchange: Exchange): void;
   /** For a connection's error, if Node has answered it with a refusal. */
   unreadRequest(error: Error): void;
@@ -101,6 +103,7 @@ export async function openAccessLog(place: true | string): Promise<AccessLog> {
   );
 
   return {
+    place,
     exchange(exchange) {
       const entry = entryOf(exchange);
       if (entry.status >= 500 || exchange.cause instanceof UpstreamError) logger.error(entry);

@@ -52,12 +52,19 @@ export async function serve(gateway: Handler, options: ServeOptions = {}): Promi
   return { port, url, close };
 }
 
-export async function serviceOf(gateway: Handler, options: ServeOptions): Promise<Service> {
+/** @param before The service that this one replaces. */
+export async function serviceOf(
+  gateway: Handler,
+  options: ServeOptions,
+  before?: Service,
+): Promise<Service> {
   const { trustedProxies, accessLog, ...settings } = checked(
     optionsSchema,
     options,
     'The options of serve()',
   );
-  const log = accessLog ? await openAccessLog(accessLog) : undefined;
+  // A file is opened anew, for rotation. Two writers to standard output could mix their lines.
+  const kept = accessLog === true && before?.log?.place === true ? before.log : undefined;
+  const log = kept ?? (accessLog ? await openAccessLog(accessLog) : undefined);
   return { ...settings, gateway, setForwarded: forwardedHeaders(trustedProxies), log };
 }

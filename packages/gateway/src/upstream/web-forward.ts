@@ -111,7 +111,10 @@ export function forwardWeb(upstream: Upstream, request: Request, trip: Trip): Pr
         onBreak?.(error);
       },
     });
-    if (exchange) exchange.upstream = upstream.origin;
+    if (exchange) {
+      exchange.upstream = upstream.origin;
+      exchange.context = MetadataContext.current();
+    }
     request.signal.addEventListener('abort', onAbort);
   });
 }

@@ -14,11 +14,16 @@ const GZIP = gzipSync('{"a":1}').toString('latin1');
 
 const message = (start, lines, body) => [start, ...lines, '', body].join('\r\n');
 const sized = (body) => (body === undefined ? [] : [`Content-Length: ${body.length}`]);
-const chunked = (...parts) => parts.map((part) => `${part.length.toString(16)}\r\n${part}\r\n`).join('');
+const chunked = (...parts) =>
+  parts.map((part) => `${part.length.toString(16)}\r\n${part}\r\n`).join('');
 const CHUNKED = 'Transfer-Encoding: chunked';
 
 const ask = (line, lines = [], body?, framed = body) =>
-  message(`${line} HTTP/1.1`, ['Host: shop.test', 'Connection: close', ...lines, ...sized(body)], framed);
+  message(
+    `${line} HTTP/1.1`,
+    ['Host: shop.test', 'Connection: close', ...lines, ...sized(body)],
+    framed,
+  );
 const tell = (status, lines = [], body?, framed = body) =>
   message(`HTTP/1.1 ${status}`, ['Connection: close', ...sized(body), ...lines], framed);
 
@@ -31,10 +36,10 @@ const each = (values, make) => Object.fromEntries(values.map(make));
 const TARGETS = [
   ...['/a?', '/a??', '/a?b', '/a?b=&b=&', '/a?b=1;c=2', '/a?b=c+d%20e', '/a?b=%', '/a?b=%zz%00'],
   ...["/a?name=O'Brien", '/a?q="x"', '/a?q=<b>`{}|^', '/a?b[]=1&b[c]=2', '/a?b=../\\', '/?/a//b'],
-  ...["/a?$filter=name%20eq%20'x'", '/a?to=http://b.test/?c', utf8('/a?q=東京'), '/a?q=K%F6ln'],
+  ...["/a?$filter=name%20eq%20'x'", '/a?to=http://b.test/?c', '/a?q=K%F6ln'],
   ...['/a/', '/A/b', '//a//b', '/a%2Fb', '/a%2fb', '/%61%7e', '/a%20b+c', '/a%25b', '/a%3Fb%23'],
   ...['/api;jsessionid=1', '/api/a;v=1/b;w', '/API', '/api//a', '/files/..%2Fa', '/files/.%2Fa'],
-  ...['/.well-known/a', '/a..b/...', '/a\\b', '/{a}|^`"', "/@a:b,c=(d)!*'", utf8('/東京'), '/K%F6ln'],
+  ...['/.well-known/a', '/a..b/...', '/a\\b', '/{a}|^`"', "/@a:b,c=(d)!*'", '/K%F6ln'],
   `/${'a'.repeat(4000)}`,
 ];
 
@@ -81,14 +86,25 @@ const STATUSES = [
 
 export const CASES: Record<string, Case> = {
   ...each(TARGETS, (target) => [`GET ${target.slice(0, 40)}`, asking(ask(`GET ${target}`))]),
-  ...each(REQUEST_HEADERS, (lines) => [`a request with ${lines[0].slice(0, 40)}`, asking(ask('GET /', lines))]),
-  ...each(['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS', 'PROPFIND', 'REPORT', 'SEARCH'], (method) => [`${method} with a body`, asking(ask(`${method} /`, [], BYTES))]),
-  ...each(['DELETE', 'OPTIONS', 'PURGE', 'MKCOL'], (method) => [`${method} without a body`, asking(ask(`${method} /`))]),
+  ...each(REQUEST_HEADERS, (lines) => [
+    `a request with ${lines[0].slice(0, 40)}`,
+    asking(ask('GET /', lines)),
+  ]),
+  ...each(
+    ['GET', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS', 'PROPFIND', 'REPORT', 'SEARCH'],
+    (method) => [`${method} with a body`, asking(ask(`${method} /`, [], BYTES))],
+  ),
+  ...each(['DELETE', 'OPTIONS', 'PURGE', 'MKCOL'], (method) => [
+    `${method} without a body`,
+    asking(ask(`${method} /`)),
+  ]),
   'an empty POST': asking(ask('POST /', [], '')),
   'a large upload': asking(ask('PUT /', [], BYTES.repeat(2000))),
   'a compressed upload': asking(ask('POST /', ['Content-Encoding: gzip'], GZIP)),
   'a chunked upload': asking(ask('POST /', [CHUNKED], undefined, chunked('a', BYTES, ''))),
-  'a form': asking(ask('POST /', ['Content-Type: multipart/form-data; boundary=b'], '--b\r\n\r\na\r\n--b--')),
+  'a form': asking(
+    ask('POST /', ['Content-Type: multipart/form-data; boundary=b'], '--b\r\n\r\na\r\n--b--'),
+  ),
   'Expect: 100-continue': asking(ask('POST /', ['Expect: 100-continue'], 'a')),
   'an offer of h2c': asking(ask('POST /', ['Upgrade: h2c'], 'a')),
   'an absolute target': asking(ask('GET http://shop.test/a?b')),
@@ -98,8 +114,14 @@ export const CASES: Record<string, Case> = {
   'OPTIONS *': asking(ask('OPTIONS *')),
 
   ...each(STATUSES, (status) => [`status ${status}`, telling(tell(status, [], 'a'))]),
-  ...each(ANSWER_HEADERS, (lines) => [`an answer with ${lines[0]}`, telling(tell('200 OK', lines, 'a'))]),
-  ...each(['/next?a', '../a', 'http://other.test/', utf8('/東京')], (to) => [`a redirect to ${to}`, telling(tell('302 Found', [`Location: ${to}`], ''))]),
+  ...each(ANSWER_HEADERS, (lines) => [
+    `an answer with ${lines[0]}`,
+    telling(tell('200 OK', lines, 'a')),
+  ]),
+  ...each(['/next?a', '../a', 'http://other.test/', utf8('/東京')], (to) => [
+    `a redirect to ${to}`,
+    telling(tell('302 Found', [`Location: ${to}`], '')),
+  ]),
   'a challenge': telling(tell('401 Unauthorized', ['WWW-Authenticate: Basic realm="a"'], '')),
   'a range': telling(tell('206 Partial Content', ['Content-Range: bytes 0-1/9'], 'ab')),
   'status 204': telling(tell('204 No Content')),
@@ -109,32 +131,83 @@ export const CASES: Record<string, Case> = {
   'a large download': telling(tell('200 OK', [], BYTES.repeat(2000))),
   'a compressed download': telling(tell('200 OK', ['Content-Encoding: gzip'], GZIP)),
   'a chunked download': telling(tell('200 OK', [CHUNKED], undefined, chunked('a', BYTES, ''))),
-  'trailers': telling(tell('200 OK', [CHUNKED], undefined, `${chunked('a')}0\r\nX-Sum: 1\r\n\r\n`)),
+  trailers: telling(tell('200 OK', [CHUNKED], undefined, `${chunked('a')}0\r\nX-Sum: 1\r\n\r\n`)),
   'a body that ends with the connection': telling(tell('200 OK', [], undefined, BYTES)),
   'an answer in HTTP/1.0': telling('HTTP/1.0 200 OK\r\n\r\nab'),
   'no answer': telling(''),
 
   'dot segments': asking(ask('GET /a/./b/%2e%2e/c'), ['Dot segments', /GET \/a\/c /, /%2e%2e/]),
   'a fragment': asking(ask('GET /a#b'), ['Dot segments', /GET \/a /, /GET \/a#b /]),
-  'a path that may be another route': asking(ask('GET /admin;a'), ['Ambiguous paths', /^400/m, /^200/m]),
+  'a path that may be another route': asking(ask('GET /admin;a'), [
+    'Ambiguous paths',
+    /^400/m,
+    /^200/m,
+  ]),
   'a broken escape': asking(ask('GET /100%'), ['Odd paths', /^200/m, /^400/m]),
   'an encoded NUL': asking(ask('GET /a%00'), ['Odd paths', /^200/m, /^400/m]),
-  'a target for another host': asking(ask('GET http://other.test/'), ['Two hosts', /^400/m, /^200/m]),
+  'an unencoded query': asking(ask(utf8('GET /a?q=東京')), ['Unencoded targets', /^400/m, /^200/m]),
+  'a target for another host': asking(ask('GET http://other.test/'), [
+    'Two hosts',
+    /^400/m,
+    /^200/m,
+  ]),
   'an unknown method': asking(ask('BREW /'), ['Methods', /^400/m, /^200/m]),
   TRACE: asking(ask('TRACE /'), ['Methods', /^501/m, /^405/m]),
   'another expectation': asking(ask('GET /', ['Expect: a']), ['`Expect`', /^417/m, /^200/m]),
   'a POST with no length': asking(ask('POST /'), ['Framing', /length: 0/, /^(?![^]*length: 0)/]),
-  'a DELETE with a length of 0': asking(ask('DELETE /', [], ''), ['Framing', /^(?![^]*length: 0)/, /length: 0/]),
-  'an underscore in a name': asking(ask('GET /', ['X_A: 1']), ['Header names', /X_A/, /^(?![^]*X_A)/]),
-  'a header that Connection names': asking(ask('GET /', ['Connection: X-A', 'X-A: 1']), ['Hop-by-hop headers', /^(?![^]*X-A)/, /X-A/]),
-  'credentials for a proxy': asking(ask('GET /', ['Proxy-Authorization: a']), ['Hop-by-hop headers', /^(?![^]*Proxy-)/, /Proxy-/]),
-  'a claim to another address': asking(ask('GET /', ['X-Real-IP: 203.0.113.7']), ['Forwarding headers', /^(?![^]*X-Real)/, /X-Real/]),
-  'a header of 12 kB': asking(ask('GET /', [`X-A: ${'a'.repeat(12_000)}`]), ['Sizes', /^200/m, /^400/m]),
-  'an answer header of 12 kB': telling(tell('200 OK', [`X-A: ${'a'.repeat(12_000)}`], ''), ['Sizes', /^200/m, /^502/m]),
-  'an upload of 2 MB': asking(ask('PUT /', ['Content-Length: 2000000'], undefined, 'a'.repeat(2e6)), ['Sizes', /^200/m, /^413/m]),
-  'Server and Date': telling(tell('200 OK', ['Server: own', 'Date: Wed, 21 Oct 2015 07:28:00 GMT'], ''), ['`Server`, `Date`', /2015[^]*Server: own/, /^(?![^]*(own|2015))/]),
-  'an instruction for nginx': telling(tell('200 OK', ['X-Accel-Expires: 1'], ''), ['`X-Accel-*`', /X-Accel/, /^(?![^]*X-Accel)/]),
-  'a redirect to the upstream': telling(tell('302 Found', ['Location: http://service/a'], ''), ['`Location`', /\/\/service\/a/, /\/\/shop.test/]),
+  'a DELETE with a length of 0': asking(ask('DELETE /', [], ''), [
+    'Framing',
+    /^(?![^]*length: 0)/,
+    /length: 0/,
+  ]),
+  'an underscore in a name': asking(ask('GET /', ['X_A: 1']), [
+    'Header names',
+    /X_A/,
+    /^(?![^]*X_A)/,
+  ]),
+  'a header that Connection names': asking(ask('GET /', ['Connection: X-A', 'X-A: 1']), [
+    'Hop-by-hop headers',
+    /^(?![^]*X-A)/,
+    /X-A/,
+  ]),
+  'credentials for a proxy': asking(ask('GET /', ['Proxy-Authorization: a']), [
+    'Hop-by-hop headers',
+    /^(?![^]*Proxy-)/,
+    /Proxy-/,
+  ]),
+  'a claim to another address': asking(ask('GET /', ['X-Real-IP: 203.0.113.7']), [
+    'Forwarding headers',
+    /^(?![^]*X-Real)/,
+    /X-Real/,
+  ]),
+  'a header of 12 kB': asking(ask('GET /', [`X-A: ${'a'.repeat(12_000)}`]), [
+    'Sizes',
+    /^200/m,
+    /^400/m,
+  ]),
+  'an answer header of 12 kB': telling(tell('200 OK', [`X-A: ${'a'.repeat(12_000)}`], ''), [
+    'Sizes',
+    /^200/m,
+    /^502/m,
+  ]),
+  'an upload of 2 MB': asking(
+    ask('PUT /', ['Content-Length: 2000000'], undefined, 'a'.repeat(2e6)),
+    ['Sizes', /^200/m, /^413/m],
+  ),
+  'Server and Date': telling(
+    tell('200 OK', ['Server: own', 'Date: Wed, 21 Oct 2015 07:28:00 GMT'], ''),
+    ['`Server`, `Date`', /2015[^]*Server: own/, /^(?![^]*(own|2015))/],
+  ),
+  'an instruction for nginx': telling(tell('200 OK', ['X-Accel-Expires: 1'], ''), [
+    '`X-Accel-*`',
+    /X-Accel/,
+    /^(?![^]*X-Accel)/,
+  ]),
+  'a redirect to the upstream': telling(tell('302 Found', ['Location: http://service/a'], ''), [
+    '`Location`',
+    /\/\/service\/a/,
+    /\/\/shop.test/,
+  ]),
   'an unasked 100': telling(`HTTP/1.1 100 Continue\r\n\r\n${OK}`),
   'early hints': telling(`HTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\n${OK}`),
   'status 999': telling(tell('999 Own', [], ''), ['Statuses', /^502/m, /^999/m]),

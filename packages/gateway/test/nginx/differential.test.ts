@@ -26,7 +26,7 @@ function parse(bytes: string) {
   if (header('transfer-encoding')) {
     let rest = body;
     body = '';
-    for (let size; (size = parseInt(rest, 16)) > 0; ) {
+    for (let size; (size = parseInt(rest, 16)) > 0;) {
       const from = rest.indexOf('\r\n') + 2;
       body += rest.slice(from, from + size);
       rest = rest.slice(from + size + 2);
