@@ -219,6 +219,17 @@ describe.skipIf(missingServer('rabbitmq-server'))('on RabbitMQ', () => {
       ]);
     });
 
+    it('carries the context on a recovering connection, and on the one that its setup gets', async (test) => {
+      let consumer;
+      const setup = async (model) => (consumer = await withMetadataContext(model).createChannel());
+      const connection = withMetadataContext(await connect(broker.url, { recovery: { setup } }));
+      onTestFinished(() => connection.close());
+      if (!consumer) test.skip('This version of amqplib has no recovery.');
+      const [channel, queue] = [await connection.createChannel(), await temporaryQueue(consumer)];
+      as('A', () => channel.sendToQueue(queue, BODY));
+      expect(await hear(consumer, queue, 1)).toEqual(['A']);
+    });
+
     it('carries the context of messages that amqp-connection-manager holds back', async () => {
       const connection = withMetadataContext(as('opener', () => manager.connect(broker.url)));
       onTestFinished(() => connection.close());

@@ -1,9 +1,9 @@
 import { MetadataContext } from '@ctx/core';
 import { MetadataContextModule } from '@ctx/nest';
-import { describeProducer, uniqueName, useFields, useKafka } from '@ctx/testkit';
+import { describeProducer, seen, uniqueName, useFields, useKafka } from '@ctx/testkit';
 import { Injectable } from '@nestjs/common';
 import { Client, ClientKafka, ClientProxyFactory, ClientsModule } from '@nestjs/microservices';
-import { lastValueFrom } from 'rxjs';
+import { firstValueFrom, lastValueFrom, map } from 'rxjs';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { kafkaOptions } from './kafka-app.js';
 import {
@@ -121,6 +121,14 @@ describe('a Kafka client', () => {
     const record = { topic: kafka.outbox, messages: [{ value, headers: B }] };
     await MetadataContext.run(A, () => app.get('producer').send(record));
     expect(await kafka.headersOf(value)).toEqual(SEEN_A);
+  });
+
+  it("tells its status in each subscriber's scope, whoever connects", async (test) => {
+    const client = await registered();
+    if (!('status' in client)) test.skip("Nest 10's clients have no status.");
+    const heard = MetadataContext.run(A, () => firstValueFrom(client.status.pipe(map(seen))));
+    await MetadataContext.run(B, () => client.connect());
+    expect(await heard).toEqual(SEEN_A);
   });
 
   it('sends the context of the call, though it must connect first', async () => {

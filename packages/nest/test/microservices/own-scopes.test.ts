@@ -172,6 +172,18 @@ describe('a scope that the app opens around a built-in transport', () => {
     }
   });
 
+  it('is not confused with that of a message whose end lets the next one in', async () => {
+    // Later versions of Nest 12 hold a connection's messages back, and go on from a handler's end.
+    class OneAtATime extends ServerTCP {
+      maxConcurrentMessages = 1;
+    }
+    const ask = await startWith(() => {}, OneAtATime);
+    const marks = ['one', 'two', 'three'];
+    expect(await Promise.all(marks.map((mark) => ask('ask', mark)))).toEqual(
+      marks.map((mark) => ({ processes: ['guard', mark] })),
+    );
+  });
+
   it('wins over the fields of a listed transport, which fill the rest', async (test) => {
     if (!HAS_PACKET_METADATA) test.skip("This Nest's packets have no metadata.");
     const ask = await startWith(
