@@ -102,6 +102,7 @@ export class Call {
 
   #addHeaders(draft: boolean): void {
     const headers = this.#headers;
+    const keys = Object.keys(headers);
     this.#url = undefined;
     this.#fields = [];
     const url = (withQuery: boolean) => {
@@ -109,7 +110,7 @@ export class Call {
       return (this.#url ??= { text: urlOf(this.config, forQuery), forQuery }).text;
     };
     const ownHeader = (name: string) => {
-      const own = readHeader(headers, name);
+      const own = readHeader(headers, name, keys);
       this.#fields.push({ name, own, left: own });
       return own;
     };
@@ -124,7 +125,8 @@ export class Call {
 
   #isStale(): boolean {
     if (this.#url && this.#url.text !== urlOf(this.config, this.#url.forQuery)) return true;
-    return this.#fields.some(({ name, left }) => readHeader(this.#headers, name) !== left);
+    const keys = Object.keys(this.#headers);
+    return this.#fields.some(({ name, left }) => readHeader(this.#headers, name, keys) !== left);
   }
 
   /** A header that someone has changed since is theirs. */

@@ -3,17 +3,15 @@ import { fetchWithContext, spellOut } from './fetch-redirects.js';
 import type { BeginCall, OutboundCall } from './outbound.js';
 import { hasStreamedBody, readInThisContext } from './streamed-body.js';
 
-type Fetch = typeof globalThis.fetch;
-
 /**
  * Calls `fetch` on `self` with `args`, and with what `beginCall` adds of the current context.
  *
  * @example const wrapped = (...args) => callFetch(fetch, undefined, args, beginCall);
  */
 export function callFetch(
-  fetch: Fetch,
+  fetch: typeof globalThis.fetch,
   self: unknown,
-  args: Parameters<Fetch>,
+  args: Parameters<typeof globalThis.fetch>,
   beginCall: BeginCall,
 ): Promise<Response> {
   const [input] = args;
