@@ -67,6 +67,19 @@ describe('a callback', () => {
     ).toEqual([2, 'sum', ['self', 3]]);
   });
 
+  it('keeps its source text, for a pool of threads', () => {
+    const send = bindCallbacks((fn) => [String(fn), fn.toString()]);
+    expect(send(tenant)).toEqual([String(tenant), String(tenant)]);
+  });
+
+  it.each(['unsubscribe', 'removeUser'])('is bound also when it hears that %s is done', (name) =>
+    as('A', async () => {
+      const later = sharedQueue();
+      const client = bindCallbacks({ [name]: (_, done) => later(done) });
+      expect(await new Promise((done) => client[name]('x', () => done(tenant())))).toBe('A');
+    }),
+  );
+
   it('is bound also by a frozen member', async () => {
     const queue = bindCallbacks(Object.freeze({ add: sharedQueue() }));
     expect(await as('A', () => new Promise((done) => queue.add(() => done(tenant()))))).toBe('A');
@@ -138,6 +151,40 @@ describe('a listener', () => {
     pool.on('event', listener).once('event', listener).emit('event');
     pool.off('event', listener).emit('event');
     expect(listener).toHaveBeenCalledTimes(2);
+  });
+
+  it('that is added twice counts as the emitter would count it', () => {
+    const [target, pool] = [bindCallbacks(new EventTarget()), bindCallbacks(new Pool())];
+    const listener = vi.fn();
+    target.addEventListener('event', listener);
+    target.addEventListener('event', listener);
+    target.dispatchEvent(new Event('event'));
+    expect(listener).toHaveBeenCalledOnce();
+    pool.on('event', listener).on('event', listener);
+    expect([1, 2].map(() => pool.off('event', listener).listenerCount('event'))).toEqual([1, 0]);
+  });
+
+  it.each([
+    ['onAny', 'offAny'],
+    ['addHook', 'removeHook'],
+    ['addEventHandler', 'removeEventHandler'],
+  ])('of %s can be removed with %s', (add, remove) => {
+    const all = new Set();
+    const hub = bindCallbacks({ [add]: (fn) => all.add(fn), [remove]: (fn) => all.delete(fn) });
+    as('A', () => hub[add](tenant));
+    expect([hub[remove](tenant), all.size]).toEqual([true, 0]);
+  });
+
+  it.each([[[['a', 'b']]], [['a', 'b']]])('of several channels can be removed as %j', (calls) => {
+    const channels = new Map();
+    const client = bindCallbacks({
+      subscribe: (names, fn) => names.forEach((name) => channels.set(name, fn)),
+      unsubscribe: (names, fn) =>
+        [names].flat().forEach((name) => channels.get(name) === fn && channels.delete(name)),
+    });
+    client.subscribe(['a', 'b'], tenant);
+    for (const names of calls) client.unsubscribe(names, tenant);
+    expect(channels.size).toBe(0);
   });
 
   it('can be removed from an EventTarget', () => {
