@@ -57,6 +57,24 @@ describe('METADATA_FIELDS', () => {
     expect(fields()).toEqual(['tenant-id']);
   });
 
+  it.each(['  \n', '\t', '  # a comment\n', '\ufeff# a comment\n', 'export  '])(
+    'counts after %j in a .env file, as do the other variables',
+    (before) => {
+      const file = { METADATA_FIELDS: 'tenant-id', METADATA_DESTINATIONS: 'orders', KEY: 'a' };
+      for (const [name, value] of Object.entries(file)) {
+        const start = before.startsWith('\ufeff') ? '' : 'FIRST=1\n';
+        const parsed = parseEnv(`${start}${before}${name}=${value}\n`);
+        vi.stubEnv(name, undefined);
+        for (const key in parsed) vi.stubEnv(key, parsed[key]);
+      }
+      expect(MetadataContext.keyFromConfiguration('KEY')).toBe('a');
+      const beginCall = httpOutbound();
+      const context = extract({ 'tenant-id': 'A' });
+      const sentTo = (url) => beginCall(context, () => url, vi.fn())?.headers ?? {};
+      expect(['http://orders', 'http://other'].map(sentTo)).toEqual([{ 'tenant-id': 'A' }, {}]);
+    },
+  );
+
   it('counts when it is loaded after an adapter was created and used', () => {
     vi.stubEnv('METADATA_FIELDS', undefined);
     httpInbound();

@@ -99,6 +99,21 @@ describe('a variable', () => {
     expect(problems).toEqual([{ code: 'CTX_UNKNOWN_VARIABLE', field: '', message }]);
   });
 
+  it('in a .env file in UTF-16 is told, if the service is left without fields', () => {
+    vi.stubEnv('\ufffd\ufffdM', '');
+    twoRequests(httpInbound());
+    expect(problems).toEqual([]);
+    withConfiguration({ fields: [] });
+    twoRequests(httpInbound());
+    expect(problems).toMatchObject([{ message: expect.stringContaining('Save it as UTF-8') }]);
+  });
+
+  it('that Node 20 made of an indented comment is left alone', () => {
+    vi.stubEnv('# METADATA_DESTINATIONS', 'orders');
+    twoRequests(httpInbound());
+    expect(problems).toEqual([]);
+  });
+
   it("of the app's own is left alone", () => {
     for (const name of [
       'TENANT_METADATA_FIELD',

@@ -11,9 +11,26 @@ export const VARIABLES: readonly string[] = [
   'METADATA_CHECK_LEAKS',
 ];
 
-/** Node's `--env-file` keeps a byte-order mark as part of the first variable's name. */
+/**
+ * Node 20's `--env-file` leaves in a name what stood before it in the file: a byte-order mark, tabs,
+ * a line of spaces or an indented comment.
+ */
+export function writtenName(key: string): string {
+  return key.slice(key.lastIndexOf('\n') + 1).trim();
+}
+
+const keysByName = new Map<string, string>();
+
+/** Going through the environment is too slow for each read. */
+export function findMisreadNames(): void {
+  keysByName.clear();
+  for (const key of Object.keys(process.env)) {
+    if (writtenName(key) !== key) keysByName.set(writtenName(key), key);
+  }
+}
+
 export function readVariable(name: string): string | undefined {
-  return process.env[name] ?? process.env[`\ufeff${name}`];
+  return process.env[name] ?? process.env[keysByName.get(name) ?? `\ufeff${name}`];
 }
 
 const readWord = (name: string) => unquote(readVariable(name) ?? '').toLowerCase();

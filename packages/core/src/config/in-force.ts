@@ -12,6 +12,7 @@ import {
   charsetVariable,
   checkLeaksVariable,
   destinationsVariable,
+  findMisreadNames,
   readVariable,
 } from './environment.js';
 import { judgeVariables } from './likely-mistakes.js';
@@ -63,11 +64,12 @@ function settle(): Settings {
   inForce.settled =
     inForce.layout.names.length > 0 || configured((layer) => layer.fields) !== undefined;
   trace?.(describeSettings(inForce));
-  judgeVariables();
+  judgeVariables(inForce.layout);
   return inForce;
 }
 
 function readSettings(): CachedSettings {
+  findMisreadNames();
   const variable = readVariable('METADATA_FIELDS');
   const fields = configured((layer) => layer.fields);
   return (cached = {
@@ -113,7 +115,9 @@ export function checkSettings(): void {
 }
 
 export function keyFromConfiguration(name: string): string {
-  const value: unknown = configured((layer) => layer.properties.get(name)) ?? readVariable(name);
+  const read = () => configured((layer) => layer.properties.get(name)) ?? readVariable(name);
+  if (read() === undefined) findMisreadNames();
+  const value: unknown = read();
   const key = typeof value === 'string' ? unquote(value) : '';
   if (key !== '') return key;
   throw new KeyConfigurationMissingError(

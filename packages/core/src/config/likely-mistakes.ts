@@ -1,7 +1,7 @@
 import { quote } from '../base/describe.js';
 import { nearMiss } from '../base/near-miss.js';
 import { positionOf, type Layout } from '../fields/fields.js';
-import { readVariable, VARIABLES } from './environment.js';
+import { readVariable, VARIABLES, writtenName } from './environment.js';
 import { reportOnce } from './on-problem.js';
 
 // Keys can come from stored data, so there is no end to them.
@@ -43,15 +43,25 @@ export function judgeOption(option: string, names: Iterable<string>, layout: Lay
   }
 }
 
-export function judgeVariables(): void {
+export function judgeVariables(layout: Layout): void {
   const unset = VARIABLES.filter((name) => !readVariable(name));
-  for (const name of Object.keys(process.env)) {
-    const meant = VARIABLES.includes(name.trim()) ? undefined : nearMiss(name, unset);
+  for (const name of Object.keys(process.env).map(writtenName)) {
+    // All that Node makes of such a file: its byte-order mark, and one letter.
+    if (layout.names.length === 0 && name.startsWith('\ufffd\ufffd')) {
+      tellOfVariable(
+        name,
+        'Node could not read a .env file, as it is in UTF-16. Save it as UTF-8.',
+      );
+    }
+    const meant = !VARIABLES.includes(name) && !name.startsWith('#') && nearMiss(name, unset);
     if (!meant) continue;
-    reportOnce(name, {
-      code: 'CTX_UNKNOWN_VARIABLE',
-      field: '',
-      message: `The environment has ${quote(name)}, which ctx does not read. Rename it to ${meant}.`,
-    });
+    tellOfVariable(
+      name,
+      `The environment has ${quote(name)}, which ctx does not read. Rename it to ${meant}.`,
+    );
   }
+}
+
+function tellOfVariable(name: string, message: string): void {
+  reportOnce(name, { code: 'CTX_UNKNOWN_VARIABLE', field: '', message });
 }
