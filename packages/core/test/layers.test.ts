@@ -1,6 +1,8 @@
 import { MetadataContext, PropagatedContext } from '@ctx/core';
 import { httpInbound, runAsLayer, runInFreshScope, runInRequestScope } from '@ctx/core/adapter';
 import { useFields } from '@ctx/testkit';
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { inspect } from 'node:util';
 import { expect, it } from 'vitest';
 
 useFields();
@@ -61,4 +63,50 @@ it('judges the unnumbered scope of an older copy by the request that it was open
     return storage.run({ metadata, elements, root, closed: false }, runAsLayer, a, tenant);
   }
   expect([runAsLayer(b, olderRun), runAsLayer(a, olderRun)]).toEqual(['A', 'user']);
+});
+
+it('follows a function of start-up that the layer itself calls around next, and no other call', () => {
+  const asUser = MetadataContext.run(USER, () =>
+    MetadataContext.transferMetadataContext((fn) => fn()),
+  );
+  const [a, b] = [arrived('A'), arrived('B')];
+  const nextOfA = () => runAsLayer(a, tenant);
+  expect([asUser(nextOfA), runAsLayer(b, asUser, nextOfA)]).toEqual(['A', 'A']);
+  const connection = runAsLayer(a, asUser, AsyncLocalStorage.snapshot);
+  expect(runAsLayer(a, connection, nextOfA)).toBe('A');
+  expect(runAsLayer(a, asUser, nextOfA)).toBe('user');
+});
+
+it("follows a function that an earlier layer fixed to its run, but not another request's", () => {
+  const [a, b] = [arrived('A'), arrived('B')];
+  const fix = () => MetadataContext.transferMetadataContext((fn) => fn());
+  const asUser = runAsLayer(a, () => MetadataContext.run(USER, fix));
+  const around = (request) => runAsLayer(request, asUser, () => runAsLayer(request, tenant));
+  expect([around(b), around(a)]).toEqual(['B', 'user']);
+});
+
+it.each<[string, (request) => object]>([
+  ['inherit from it', (request) => Object.create(request)],
+  ['are spread from it', (request) => ({ ...request })],
+])('leaves parts of a request that %s in their own scopes, side by side', async (_, copy) => {
+  const request = arrived('A');
+  async function route(part) {
+    runAsLayer(part, tenant);
+    await Promise.resolve();
+    return [runAsLayer(part, tenant), httpInbound().handle(part, part, undefined, tenant)].join('');
+  }
+  const parts = runAsLayer(request, () =>
+    ['x', 'y'].map((id) => MetadataContext.run({ 'tenant-id': id }, route, copy(request))),
+  );
+  expect([...(await Promise.all(parts)), runAsLayer(request, tenant)]).toEqual(['xx', 'yy', 'A']);
+});
+
+it('keeps no more for a request of ten thousand layers than for one of a thousand', () => {
+  const request = arrived('A');
+  function sizeAfter(layers) {
+    for (let at = 0; at < layers; at++)
+      runAsLayer(request, () => MetadataContext.run(USER, tenant));
+    return inspect(request, { depth: null, maxArrayLength: null }).split('[').length;
+  }
+  expect(sizeAfter(1000)).toBe(sizeAfter(9000));
 });

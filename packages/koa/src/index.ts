@@ -1,7 +1,7 @@
 import { httpInbound, runAsLayer, runInRequestScope, type InboundOptions } from '@ctx/core/adapter';
 import type { Context, Middleware } from 'koa';
 import type { Readable } from 'node:stream';
-import { guardApp } from './guard.js';
+import { guardApp, guardHiddenStack } from './guard.js';
 
 /**
  * Gives each request a scope with the caller's metadata, in which every later middleware starts.
@@ -39,8 +39,30 @@ function readInScope(ctx: Context, body: Partial<Readable>): void {
 }
 
 /**
- * Re-enters the request's scope inside a stack of koa-compose or koa-mount, after a middleware that
- * calls `next` from a shared callback.
+ * Makes each middleware of an app for koa-mount, or of a list for koa-compose, start in its own
+ * request's scope. Those two hide their lists from `metadataContext()`. Gives back what it got.
+ *
+ * @example app.use(mount('/admin', keepContext(admin)));
+ */
+export function keepContext<Stack extends unknown[] | { middleware: unknown[] }>(
+  stack: Stack,
+): Stack {
+  const list = Array.isArray(stack)
+    ? stack
+    : (stack as { middleware?: unknown } | null)?.middleware;
+  if (!Array.isArray(list) || !list.every((one) => typeof one === 'function')) {
+    throw new TypeError(
+      'keepContext() takes a Koa app or a list of middleware, before it is mounted or composed: ' +
+        'mount(keepContext(app)), or compose(keepContext([session, audit])).',
+    );
+  }
+  guardHiddenStack(list as Middleware[]);
+  return stack;
+}
+
+/**
+ * Re-enters the request's scope in a chain that Koa does not run itself, after a middleware that calls
+ * `next` from a shared callback. `keepContext` does so for a whole chain.
  *
  * @example app.use(compose([legacyPool, restoreContext(), audit]));
  */

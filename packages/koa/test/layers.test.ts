@@ -1,5 +1,5 @@
 import { MetadataContext } from '@ctx/core';
-import { metadataContext, restoreContext } from '@ctx/koa';
+import { keepContext, metadataContext, restoreContext } from '@ctx/koa';
 import { listen, seen, send, sharedQueue, useFields } from '@ctx/testkit';
 import Router from '@koa/router';
 import Koa from 'koa';
@@ -7,6 +7,7 @@ import compose from 'koa-compose';
 import mount from 'koa-mount';
 import { createServer } from 'node:http';
 import { Readable } from 'node:stream';
+import { setImmediate as turn } from 'node:timers/promises';
 import { beforeEach, describe, expect, it, onTestFinished } from 'vitest';
 import { fromCallback } from './from-callback.js';
 
@@ -89,6 +90,40 @@ describe.each([
     );
     expect(await stagesOf()).toBe('Apool-openerUUBpool-openerUU');
   });
+});
+
+describe('keepContext', () => {
+  const appOf = (stack) => stack.reduce((inner, one) => inner.use(one), new Koa());
+
+  it.each([
+    ['a composed list', (stack) => compose(keepContext(stack))],
+    ['a list that is copied', (stack) => compose([...keepContext(stack)])],
+    ['a mounted app', (stack) => mount('/in', keepContext(appOf(stack)))],
+  ])('guards %s, where a run around next stands', async (_, stackOf) => {
+    app.use(stackOf([hop, hop, asUser, hop, end]));
+    expect(await stagesOf('/in')).toBe('AAUUBBUU');
+  });
+
+  it('guards what a mounted app gets later, and adds nothing when called again', async () => {
+    const inner = keepContext(new Koa());
+    app.use(mount(inner));
+    await stagesOf();
+    expect(keepContext(inner).middleware).toHaveLength(1);
+    inner.use(hop).use(end);
+    expect(await stagesOf()).toBe('AABB');
+  });
+
+  it.each([undefined, compose([]), [null], {}])('refuses %s, with the fix', (given) => {
+    expect(() => keepContext(given)).toThrow(/before it is mounted or composed/);
+  });
+});
+
+it('leaves copies of ctx that are routed side by side in their own scopes', async () => {
+  const routes = new Router().get('/', (_ctx, next) => turn().then(next), note).routes();
+  const route = (ctx, id) =>
+    MetadataContext.run({ 'tenant-id': id }, routes, Object.create(ctx), async () => {});
+  app.use((ctx, next) => Promise.all([route(ctx, 'x'), route(ctx, 'y')]).then(next)).use(end);
+  expect(await stagesOf()).toBe('xyAxyB');
 });
 
 it("has a run around next in a streamed body and in the app's error listener", async () => {

@@ -26,6 +26,8 @@ export interface Scope {
   lastLayer?: Scope;
   /** On a request's scope: the spans of `opened` that its layers used up before they returned. */
   openedByLayers?: [after: number, last: number][];
+  /** On a fixed function's scope: the request that called the function, and when. */
+  entered?: { readonly by: Scope; readonly at: number };
   /** On a request's scope: how `checkLeaks` hears that its context is used. */
   onUse?: () => void;
   /** Code carried this context here on purpose, so `checkLeaks` does not suspect it. */
@@ -128,7 +130,10 @@ export function fixTo<This, Args extends unknown[], Result>(
   if (typeof fn !== 'function') throw new TypeError('Only a function can be fixed to a context.');
   const fixed = copyScope(scope);
   function inContext(this: This, ...args: Args): Result {
-    return enterWithElements(copyScope(fixed), () => fn.apply(this, args));
+    const copy = copyScope(fixed);
+    const by = currentScope()?.root;
+    if (copy && by && (copy.root ?? by) === by) copy.entered = { by, at: state.scopesOpened ?? 0 };
+    return enterWithElements(copy, () => fn.apply(this, args));
   }
   // Express and others tell kinds of callback apart by their length.
   return Object.defineProperty(inContext, 'length', { value: fn.length });

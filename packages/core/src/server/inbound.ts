@@ -22,7 +22,13 @@ import { echoHeaders, echoOnWriteHead, type InboundResponse } from './echo.js';
 import { guardFramework } from './guards/frameworks.js';
 import { nextLayerScope } from './layers.js';
 import { watchForLeaks } from './leaks/watch.js';
-import { innermostScope, openRequestScope, scopeOf, type InboundRequest } from './request-scope.js';
+import {
+  innermostScope,
+  isCopy,
+  openRequestScope,
+  scopeOf,
+  type InboundRequest,
+} from './request-scope.js';
 import { refusalLine, requestLine } from './trace-lines.js';
 import { lowerCase, untrustedRemover, type TrustedFields } from './trust.js';
 
@@ -122,7 +128,7 @@ export function httpInbound<Request>(options: InboundOptions<Request> = {}): Htt
       guardFramework(request, raw);
       const known = scopeOf(raw);
       const root = known ?? openRequestScope(raw, response);
-      const scope = known ? nextLayerScope(root, storage.getStore()) : root;
+      const scope = known ? scopeOfLaterUse(raw, root) : root;
       if (response && echoed.size > 0) {
         echoOnWriteHead(response, () => echoHeaders(echoed, contextOf(innermostScope(root))));
       }
@@ -134,6 +140,10 @@ export function httpInbound<Request>(options: InboundOptions<Request> = {}): Htt
     },
     echoHeaders: () => echoHeaders(echoed, MetadataContext.current()),
   };
+}
+
+function scopeOfLaterUse(raw: InboundRequest, root: Scope): Scope {
+  return isCopy(raw) ? innermostScope(root) : nextLayerScope(root, storage.getStore());
 }
 
 /** For a second, stricter middleware: takes back what the caller set, and keeps what code wrote. */

@@ -1,10 +1,13 @@
 import { state } from '../base/shared-state.js';
 import { storage, type Scope } from '../context/scope.js';
-import { scopeOf } from './request-scope.js';
+import { isCopy, scopeOf } from './request-scope.js';
+
+// An adapter may run a layer for each message of a request that lasts for days.
+const MOST_SPANS = 64;
 
 /**
  * Starts a middleware, hook or handler in its own request's scope, wherever `next` was called from.
- * A scope that the app opened around `next` stands. A request without a scope is left alone.
+ * A scope that the app opened around `next` stands. A request without a scope, or a copy, is left alone.
  *
  * @example const guarded = (req, res, next) => runAsLayer(req, handler, req, res, next);
  */
@@ -23,7 +26,7 @@ export function applyAsLayer<Args extends unknown[], Result>(
   self: unknown,
   args: Args,
 ): Result {
-  const root = request && scopeOf(request);
+  const root = request && !isCopy(request) && scopeOf(request);
   if (!root) return layer.apply(self, args);
   const active = storage.getStore();
   const scope = nextLayerScope(root, active);
@@ -33,8 +36,14 @@ export function applyAsLayer<Args extends unknown[], Result>(
       ? layer.apply(self, args)
       : (storage.run(scope, Reflect.apply, layer, self, args) as Result);
   const { scopesOpened = 0 } = state;
-  if (scopesOpened > before) (root.openedByLayers ??= []).push([before, scopesOpened]);
+  if (scopesOpened > before) noteSpan((root.openedByLayers ??= []), before, scopesOpened);
   return result;
+}
+
+function noteSpan(spans: [number, number][], after: number, last: number): void {
+  // It takes in those of the layers that this one called.
+  while ((spans.at(-1)?.[0] ?? -1) >= after) spans.pop();
+  if (spans.push([after, last]) > MOST_SPANS) spans.shift();
 }
 
 /** Ways back into a layer that has begun. They throw and return what their function does. */
@@ -88,6 +97,8 @@ function wasOpenedAroundNext(scope: Scope, root: Scope, since: number): boolean 
   if (scope.root === scope) return false;
   const owner = scope.owner === scope ? scope.parent : (scope.owner ?? root);
   if (owner !== root) return false;
+  // A function that was fixed at start-up or by an earlier layer, and that this layer chose to call.
+  if (scope.entered?.by === root && scope.entered.at > since) return true;
   // An older copy of this package does not number its scopes.
   const { opened } = scope as Partial<Scope>;
   if (opened === undefined) return scope.root === root;

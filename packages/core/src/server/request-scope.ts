@@ -14,6 +14,13 @@ export interface InboundRequest {
 // For @ctx/opentelemetry: no instrumentation shows it an upgrade, whose baggage may hold fields.
 const upgrades = channel('ctx:request:received');
 
+const ORIGINAL = Symbol.for('@ctx/core/original-request');
+
+/** An app may route copies of a request side by side, each in its own scope. No layer is "last" then. */
+export function isCopy(request: object): boolean {
+  return ((request as { [ORIGINAL]?: object })[ORIGINAL] ?? request) !== request;
+}
+
 export function scopeOf(request: object): Scope | undefined {
   return (request as { [SCOPE]?: Scope })[SCOPE];
 }
@@ -25,6 +32,7 @@ export function openRequestScope(request: InboundRequest, response: object | und
   scope.root = scope.owner = scope;
   scope.vouched = NO_FIELDS;
   bindExchange(scope, request, response);
+  (request as { [ORIGINAL]?: object })[ORIGINAL] = request;
   return scope;
 }
 
