@@ -1,7 +1,7 @@
 import { MetadataContext, PropagatedContext } from '@ctx/core';
 import { NestFactory } from '@nestjs/core';
 import { ClientProxy, ClientProxyFactory } from '@nestjs/microservices';
-import { onTestFinished } from 'vitest';
+import { onTestFinished, vi } from 'vitest';
 import { complaints, QUIET, rootModule } from '../nest-app.js';
 
 export const HAS_PACKET_METADATA = 'createPacket' in ClientProxy.prototype;
@@ -20,9 +20,18 @@ export async function startService(settings, metadata, root = rootModule(metadat
       .propagate(() => app.listen()),
   );
   let closed;
-  const close = () => (closed ??= app.close());
+  const close = () => (closed ??= repliesConfirmed(app).then(() => app.close()));
   onTestFinished(close);
   return { close, logger };
+}
+
+/** Before Nest 12, closing on a reply that RabbitMQ has yet to confirm is an unhandled rejection. */
+function repliesConfirmed(app) {
+  const { channel } = app.serverInstance ?? app.server;
+  return vi.waitUntil(() => !channel?._unconfirmedMessages.length, {
+    timeout: 20_000,
+    interval: 2,
+  });
 }
 
 export function clientOf(settings) {
