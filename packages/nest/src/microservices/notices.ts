@@ -11,7 +11,7 @@ export interface Endpoint {
 const told = new WeakSet<object>();
 
 /** Says one thing about a server or a client, once. */
-export function tell(endpoint: object, message: string): void {
+function tell(endpoint: object, message: string): void {
   if (told.has(endpoint)) return;
   told.add(endpoint);
   new Logger('MetadataContextModule').warn(`${endpoint.constructor.name} ${message}`);
@@ -49,6 +49,14 @@ export function tellNotListed(server: object, name: TransportName | undefined): 
     server,
     'does not carry the metadata context: its handlers start with an empty one, unless the app ' +
       `opens a scope. ${option} the context into the payload and merge it in a guard.`,
+  );
+}
+
+export function tellNoInterceptor(server: object): void {
+  tell(
+    server,
+    'does not carry the metadata context: its gRPC server took no interceptor. Use @grpc/grpc-js ' +
+      '1.10 or later, and pass channelOptions on in a createClient() of your own.',
   );
 }
 

@@ -3,7 +3,13 @@ import type { ModulesContainer } from '@nestjs/core';
 import { Application } from '../hooking/application.js';
 import { wrapMethod, type Classes } from '../hooking/wrap-method.js';
 import { inOwnScope, type Handler } from './handlers.js';
-import { hasHeaders, tellHttpOnly, tellNotListed, type Endpoint } from './notices.js';
+import {
+  hasHeaders,
+  tellHttpOnly,
+  tellNoInterceptor,
+  tellNotListed,
+  type Endpoint,
+} from './notices.js';
 import { CLASS_ENDINGS, type TransportName, type Transports } from './transports.js';
 
 interface Server extends Endpoint {
@@ -50,16 +56,23 @@ function hookServer(
 ): void {
   const isListed = name !== undefined && transports.carried.has(name);
   const carries = isListed && hasHeaders(name, server, classes);
-  if (carries && name === 'grpc') {
-    const { channelOptions } = server.options ?? {};
-    const interceptors = [transports.interceptor, ...(channelOptions?.interceptors ?? [])];
-    server.options = { ...server.options, channelOptions: { ...channelOptions, interceptors } };
-    tellHttpOnly(server, transports);
-  }
+  if (carries && name === 'grpc') intercept(server, transports);
   beginOutsideAnyScope(server, name);
   wrapMethod(server, 'addHandler', (addHandler, args) => {
     if (!isListed) tellNotListed(server, name);
     return addHandler(...args.with(1, inOwnScope(args[1] as Handler, name, carries)));
+  });
+}
+
+function intercept(server: Server, transports: Transports): void {
+  const { channelOptions } = server.options ?? {};
+  const interceptors = [transports.interceptor, ...(channelOptions?.interceptors ?? [])];
+  server.options = { ...server.options, channelOptions: { ...channelOptions, interceptors } };
+  wrapMethod(server, 'createClient', async (create, args) => {
+    const made = (await create(...args)) as { interceptors?: unknown[] } | undefined;
+    if (made?.interceptors?.includes(transports.interceptor)) tellHttpOnly(server, transports);
+    else tellNoInterceptor(server);
+    return made;
   });
 }
 

@@ -17,6 +17,7 @@ import {
   GrpcStreamCall,
   GrpcStreamMethod,
   RpcException,
+  ServerGrpc,
   Transport,
 } from '@nestjs/microservices';
 import { join } from 'node:path';
@@ -184,6 +185,23 @@ describe('gRPC', () => {
     onTestFinished(() => server.forceShutdown());
     const marks = clientOf(settingsFor(`127.0.0.1:${port}`)).getService('Marks');
     expect(await MetadataContext.run(context, ask, marks, 'leave')).toEqual(context);
+  });
+
+  it('says at the start that a server took no interceptor', async () => {
+    class Own extends ServerGrpc {
+      async createClient() {
+        return new Server();
+      }
+      start(started) {
+        started();
+      }
+    }
+    const strategy = new Own(settingsFor('127.0.0.1:0').options);
+    const { logger } = await startService(
+      { strategy },
+      { controllers: [Handlers], options: LISTED },
+    );
+    expect(logger.lines).toEqual([expect.stringMatching(/took no interceptor.*1\.10/)]);
   });
 
   it('sends only to destinations', async () => {
