@@ -43,7 +43,8 @@ export class Connection {
       // No call is ever put behind another. With 1, undici spends a timer on each answer.
       pipelining: 2,
       connect: (target, done) => {
-        this.isStale = this.#used = false;
+        this.#used = false;
+        this.expectAnswer();
         // Left alone, undici checks the certificate against a preserved Host, which the caller
         // chooses. Without a name, the connector works it out from the origin.
         connector({ ...target, servername: undefined }, (...result) => {

@@ -14,6 +14,9 @@ const PAGE = readFileSync(new URL('../../../../docs/gateway.md', import.meta.url
 /** Differences in every exchange, which `describeMessage` leaves out. */
 const EVERYWHERE = ['Connections', 'Header order', 'Error pages'];
 
+/** Early releases of Node 20 take any byte in a target, as nginx does. */
+const LENIENT_PARSER = parseInt(process.versions.llhttp) < 9;
+
 /** One message from its bytes; undefined while a request is incomplete. */
 function parse(bytes: string) {
   const headEnd = bytes.indexOf('\r\n\r\n');
@@ -120,7 +123,8 @@ describe.skipIf(missing)(`beside nginx${missing ? ` (${missing})` : ''}`, () => 
   it.each(Object.entries(CASES))('%s', async (_, one) => {
     const ours = await through(gateway.port, one);
     const theirs = await through(nginx.port, one);
-    if (!one.differs) return expect(ours).toBe(theirs);
+    if (!one.differs || (one.differs[0] === 'Unencoded targets' && LENIENT_PARSER))
+      return expect(ours).toBe(theirs);
     expect(ours).not.toBe(theirs);
     expect(ours).toMatch(one.differs[1]);
     expect(theirs).toMatch(one.differs[2]);
