@@ -10,7 +10,7 @@ import type { Measurement } from './measurement.js';
 import { summarise, type Results, type Summary } from './statistics.js';
 import { table } from './table.js';
 
-const SUITES = ['calls', 'kafka', 'http', 'streams', 'gateway'];
+const SUITES = ['calls', 'clients', 'kafka', 'http', 'streams', 'gateway'];
 const USAGE = `Usage: npm run bench -- [--node 20|22|24|26]… [suite]…, or npm run bench -- --write
 Suites: ${SUITES.join(', ')}, or one of http:express, http:koa, http:nest, http:axios.
 --write runs them all and updates docs/performance.md and its chart.`;

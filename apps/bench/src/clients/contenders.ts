@@ -1,0 +1,77 @@
+import { withMetadataContext as wrapAxios } from '@ctx/axios';
+import { configure, extract, MetadataContext } from '@ctx/core';
+import { withMetadataContext as wrapFetch } from '@ctx/fetch';
+import axios, { type AxiosInstance } from 'axios';
+import { AsyncLocalStorage } from 'node:async_hooks';
+import { FIELDS, type Fields } from '../inputs.js';
+
+export interface Contender {
+  enter<T>(fields: Fields, fn: () => T): T;
+  axios(http: AxiosInstance): unknown;
+  fetch(send: typeof fetch): typeof fetch;
+}
+
+function ctx(options?: { destinations: string[] }): Contender {
+  configure({ fields: FIELDS });
+  return {
+    enter: (fields, fn) => MetadataContext.run(extract(fields), fn),
+    axios: (http) => wrapAxios(http, options),
+    fetch: (send) => wrapFetch(send, options),
+  };
+}
+
+function handWritten(): Contender {
+  const storage = new AsyncLocalStorage<Fields>();
+  function setFields(headers: { set(name: string, value: string): unknown }): void {
+    const fields = storage.getStore();
+    if (fields) for (const name of FIELDS) headers.set(name, fields[name]);
+  }
+  return {
+    enter: (fields, fn) => storage.run(fields, fn),
+    axios: (http) => http.interceptors.request.use((config) => (setFields(config.headers), config)),
+    fetch: (send) => (input, init) => {
+      const headers = new Headers(init?.headers);
+      setFields(headers);
+      return send(input, { ...init, headers });
+    },
+  };
+}
+
+export const CONTENDERS: Record<string, () => Contender> = {
+  ctx,
+  listed: () => ctx({ destinations: ['billing:8080', '*.svc.cluster.local'] }),
+  'hand-written': handWritten,
+};
+
+/** Gives one call through a contender. Its stub hands the headers of each to `sent`. */
+type Client = (contender: Contender, sent: (headers: Sent) => void) => () => Promise<unknown>;
+
+export interface Sent {
+  get(name: string): unknown;
+}
+
+const ORIGIN = 'http://orders.svc.cluster.local';
+
+export const CLIENTS: Record<string, Client> = {
+  axios(contender, sent) {
+    const http = axios.create({
+      baseURL: ORIGIN,
+      async adapter(config) {
+        sent(config.headers);
+        return { status: 200, statusText: 'OK', headers: {}, data: '', config };
+      },
+    });
+    contender.axios(http);
+    return () => http.get('/orders/1');
+  },
+
+  fetch(contender, sent) {
+    const response = new Response();
+    // Every fetch starts with this, and it costs less or more by the form that the headers have.
+    const send = contender.fetch(async (input, init) => {
+      sent(new Request(input, init).headers);
+      return response;
+    });
+    return () => send(`${ORIGIN}/orders/1`, { headers: { accept: 'application/json' } });
+  },
+};
