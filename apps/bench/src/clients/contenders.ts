@@ -1,5 +1,5 @@
 import { withMetadataContext as wrapAxios } from '@ctx/axios';
-import { configure, extract, MetadataContext } from '@ctx/core';
+import { configure, MetadataContext } from '@ctx/core';
 import { withMetadataContext as wrapFetch } from '@ctx/fetch';
 import axios, { type AxiosInstance } from 'axios';
 import { AsyncLocalStorage } from 'node:async_hooks';
@@ -14,7 +14,7 @@ export interface Contender {
 function ctx(options?: { destinations: string[] }): Contender {
   configure({ fields: FIELDS });
   return {
-    enter: (fields, fn) => MetadataContext.run(extract(fields), fn),
+    enter: (fields, fn) => MetadataContext.run(fields, fn),
     axios: (http) => wrapAxios(http, options),
     fetch: (send) => wrapFetch(send, options),
   };

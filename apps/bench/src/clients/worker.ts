@@ -13,7 +13,10 @@ let check: ((headers: Sent) => void) | undefined;
 const call = CLIENTS[client]?.(contender, (headers) => check?.(headers));
 assert(call);
 
-const requests = Array.from({ length: REQUESTS }, (_, n) => fieldsOf(n));
+const requests = Array.from({ length: REQUESTS }, (_, n) => ({
+  ...fieldsOf(n),
+  processes: `order-${n}`,
+}));
 
 for (const fields of requests) {
   let sent: unknown;
