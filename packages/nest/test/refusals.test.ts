@@ -38,7 +38,8 @@ describe.each(PLATFORMS)('a request that Nest refuses on $name', (platform) => {
     class Routes {
       @All('api/orders')
       @UseGuards({ canActivate: reached })
-      any() {
+      // Nest gives a route's handler this name.
+      handleCors() {
         reached();
         return seen();
       }
@@ -91,6 +92,14 @@ describe.each(PLATFORMS)('a request that Nest refuses on $name', (platform) => {
     const { ask, reached } = await start({ main });
     expect(await ask(PREFLIGHT)).toEqual([401, allowed]);
     expect(reached).not.toHaveBeenCalled();
+  });
+
+  it('reaches no middleware that only has CORS in its name', async () => {
+    const ran = vi.fn();
+    const corsProxy = (_req, res) => (ran(), res.end());
+    const { ask } = await start({ main: (app) => app.use(corsProxy) });
+    expect(await ask({ headers: { origin } })).toEqual([401, undefined]);
+    expect(ran).not.toHaveBeenCalled();
   });
 
   it("passes a socket.io gateway's CORS", async () => {

@@ -1,5 +1,5 @@
 import { seen, send, useFields } from '@ctx/testkit';
-import { Controller, Get, Headers } from '@nestjs/common';
+import { Controller, Get, Headers, UnauthorizedException } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { ExpressAdapter } from '@nestjs/platform-express';
 import { FastifyAdapter } from '@nestjs/platform-fastify';
@@ -64,6 +64,66 @@ describe('routes that are already on a supplied instance', () => {
     for (const path of ['/late', '/nest']) {
       expect(JSON.parse((await ask(path, A)).text)).toEqual(SEEN_B);
     }
+  });
+
+  describe('beside a sign-in that trust and derive depend on', () => {
+    const signIn = (req, _res, next) => ((req.user = { tenant: 'B' }), next());
+    const options = {
+      trust: (req) => Boolean(req.user),
+      derive: (req) => ({ 'tenant-id': req.user.tenant }),
+    };
+    const router = () => express.Router();
+    const old = (app) => app.get('/old', answer);
+
+    it.each([
+      ['behind a router', '/nest', () => express().use(old(router())).use(signIn)],
+      ['behind a sub-app', '/nest', () => express().use(old(express())).use(signIn)],
+      ['a route for all methods', '/nest', () => express().all('/nest', signIn)],
+      ["a router's, for all methods", '/nest', () => express().use(router().all('/nest', signIn))],
+      ['a route for all paths', '/nest', () => express().get(/.*/, signIn)],
+      ['in a router', '/old', () => express().use(old(router().use(signIn)))],
+      ['in a sub-app', '/old', () => express().use(old(express().use(signIn)))],
+      ['in the route', '/old', () => express().get('/old', signIn, answer)],
+    ])('let it come first when it is %s', async (_, path, instance) => {
+      const ask = await start(new ExpressAdapter(instance()), options);
+      const { text } = await ask(path, { ...A, 'ab-variant': 'blue' });
+      expect(JSON.parse(text)).toEqual({ ...SEEN_B, 'AB-Variant': ['blue'] });
+    });
+
+    it('answer without a context where they stand before it', async () => {
+      const ask = await start(new ExpressAdapter(old(express()).use(signIn)), options);
+      expect(await ask('/old', A)).toMatchObject({ status: 200, text: '{}' });
+    });
+  });
+
+  it("leave Nest the tenant that later middleware writes over the caller's", async () => {
+    const rewrite = (req, _res, next) => (Object.assign(req.headers, B), next());
+    const instance = express().use(express.Router().get('/old', answer)).use(rewrite);
+    const ask = await start(new ExpressAdapter(instance));
+    expect(JSON.parse((await ask('/nest', A)).text)).toEqual(SEEN_B);
+  });
+
+  it('show derive the whole path, and their handler its own part', async () => {
+    const orders = express.Router().get('/orders', (req, res) => res.json([req.url, seen()]));
+    const derive = (req) => ({ 'tenant-id': req.path.split('/')[1] });
+    const ask = await start(new ExpressAdapter(express().use('/:tenant', orders)), { derive });
+    expect(JSON.parse((await ask('/B/orders?page=2')).text)).toEqual(['/orders?page=2', SEEN_B]);
+  });
+
+  it('are refused by an exception with a status', async () => {
+    const derive = () => {
+      throw new UnauthorizedException();
+    };
+    const ask = await start(new ExpressAdapter(legacy()), { derive });
+    expect((await ask('/route')).status).toBe(401);
+  });
+
+  it('follow the options of each app that shares their router', async () => {
+    const shared = express.Router().get('/', answer);
+    const askWith = (trust) => start(new ExpressAdapter(express().use(shared)), { trust });
+    const [closed, open] = [await askWith(false), await askWith(true)];
+    expect(JSON.parse((await closed('/', A)).text)).toEqual({});
+    expect(JSON.parse((await open('/', A)).text)).toEqual(SEEN_A);
   });
 
   it('still answer a preflight that would be refused', async () => {

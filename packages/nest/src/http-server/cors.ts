@@ -4,12 +4,17 @@ export type Middleware = (
   next: (error?: never) => void,
 ) => unknown;
 
+/** The whole name: a `corsProxy` must not run past the authentication that stands before it. */
+const CORS_NAME = /^(allow|enable|handle)?cors(middleware)?$/i;
+
 /**
  * Without CORS a browser can neither ask nor read a refusal. It alone sees a refused request: any
  * other middleware may be a proxy or a handler. `cors` and `@fastify/cors` name their functions so.
  */
 export function isCors(middleware: unknown): middleware is Middleware {
-  return typeof middleware === 'function' && /cors/i.test(middleware.name);
+  return (
+    typeof middleware === 'function' && middleware.length < 4 && CORS_NAME.test(middleware.name)
+  );
 }
 
 /** Calls `done` after the last middleware, unless one answers. The refusal outranks their errors. */

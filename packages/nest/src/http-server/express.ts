@@ -1,16 +1,16 @@
+import type { HttpInbound } from '@ctx/core/adapter';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { isCors, type Middleware } from './cors.js';
+import { isCors, runInTurn, type Middleware } from './cors.js';
+import { stopWatchingRoutes, watchRoutes } from './earlier-routes.js';
+import { forFilters } from './for-filters.js';
 
 type Request = IncomingMessage & { path: string };
 type Next = (error?: Error) => void;
 
-/** `cors` gives the CORS middleware that the request has yet to pass. */
-type Enter = (req: Request, res: ServerResponse, next: Next, cors: () => Middleware[]) => void;
-
 interface Layer {
   name: string;
   handle: unknown;
-  route?: { stack: Layer[]; methods: Record<string, boolean> };
+  route?: object;
   match(path: string): unknown;
 }
 
@@ -23,25 +23,28 @@ export interface Express {
 
 /**
  * Comes before all that Nest and main.ts add. On a supplied instance it stays behind the middleware
- * that is there, which `derive` may depend on, but no route that is there goes without it.
+ * that is there, which `derive` may depend on.
  */
-export function hookExpress(app: Express, enter: Enter): void {
+export function hookExpress(app: Express, inbound: HttpInbound<unknown>): void {
   whenRouterIsNeeded(app, () => {
     const stack = () => (app._router ?? app.router).stack;
-    function add(applies?: (req: Request) => boolean): Layer {
-      app.use(function metadataContext(req, res, next) {
-        if (applies?.(req) === false) return next();
-        enter(req, res, next, () => corsFor(req, stack().slice(stack().indexOf(layer))));
+    const hasRoutes = stack().some(holdsRoutes);
+    if (hasRoutes) {
+      app.use(function metadataContextRoutes(req, _res, next) {
+        watchRoutes(req, inbound);
+        next();
       });
-      const layer = stack().at(-1) as Layer;
-      return layer;
+      stack().unshift(...stack().splice(-1));
     }
-    add();
-    for (const route of stack().filter(holdsRoutes)) {
-      const gate = add((req) => takes(route, req));
-      stack().pop();
-      stack().splice(stack().indexOf(route), 0, gate);
-    }
+    app.use(function metadataContext(req, res, next) {
+      if (hasRoutes) stopWatchingRoutes(req);
+      inbound.handle(req, req, res, (error) => {
+        if (!error) return next();
+        const cors = corsFor(req, stack().slice(stack().indexOf(ours)));
+        runInTurn(cors, req, res, () => next(forFilters(error)));
+      });
+    });
+    const ours = stack().at(-1) as Layer;
   });
 }
 
@@ -60,26 +63,21 @@ function whenRouterIsNeeded(app: Express, use: () => void): void {
 }
 
 function holdsRoutes({ route, name }: Layer): boolean {
-  if (route) return !route.stack.every(({ handle }) => isCors(handle));
-  return name === 'router' || name === 'mounted_app';
+  return route !== undefined || name === 'router' || name === 'mounted_app';
 }
 
-function corsFor(req: Request, layers: Layer[]): Middleware[] {
+/** Never a route's handler, whatever its name: Nest names them after the controller's methods. */
+function corsFor({ path }: Request, layers: Layer[]): Middleware[] {
   return layers
-    .filter((layer) => takes(layer, req))
-    .flatMap((layer) => layer.route?.stack ?? layer)
-    .map(({ handle }) => handle)
-    .filter(isCors);
+    .filter((layer) => !layer.route && isCors(layer.handle) && matches(layer, path))
+    .map(({ handle }) => handle as Middleware);
 }
 
-function takes(layer: Layer, { method = '', path }: Request): boolean {
-  const methods = layer.route?.methods;
-  const verb = method.toLowerCase();
-  if (methods && !methods._all && !methods[verb] && !(verb === 'head' && methods.get)) return false;
+function matches(layer: Layer, path: string): boolean {
   try {
     return Boolean(layer.match(path));
   } catch {
-    // A parameter that cannot be decoded, which Express will answer with 400.
+    // A parameter that cannot be decoded.
     return false;
   }
 }

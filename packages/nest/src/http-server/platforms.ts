@@ -1,12 +1,11 @@
-import { RequestRejectedError } from '@ctx/core';
 import type { HttpInbound } from '@ctx/core/adapter';
-import { HttpException } from '@nestjs/common';
 import type { AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { runInTurn, type Middleware } from './cors.js';
+import { runInTurn } from './cors.js';
 import { hookExpress } from './express.js';
 import { guardMiddleware } from './fastify-middleware.js';
 import { hookFastify } from './fastify.js';
+import { forFilters } from './for-filters.js';
 
 type Next = (error?: Error) => void;
 
@@ -34,20 +33,8 @@ function hookPlatform(adapter: AbstractHttpAdapter, inbound: HttpInbound<unknown
       );
     });
   }
-  function enter(req: IncomingMessage, res: ServerResponse, next: Next, cors: () => Middleware[]) {
-    inbound.handle(req, req, res, (error) =>
-      error ? runInTurn(cors(), req, res, () => next(forFilters(error))) : next(),
-    );
-  }
-  if (adapter.getType() === 'express') hookExpress(adapter.getInstance(), enter);
-  else
-    adapter.use((req: IncomingMessage, res: ServerResponse, next: Next) =>
-      enter(req, res, next, () => []),
-    );
-}
-
-/** Exception filters, Nest's and the app's, take anything but an HttpException for a crash. */
-function forFilters(error: Error): Error {
-  if (!(error instanceof RequestRejectedError)) return error;
-  return new HttpException(error.message, error.status, { cause: error });
+  if (adapter.getType() === 'express') return hookExpress(adapter.getInstance(), inbound);
+  adapter.use((req: IncomingMessage, res: ServerResponse, next: Next) => {
+    inbound.handle(req, req, res, (error) => next(error && forFilters(error)));
+  });
 }
