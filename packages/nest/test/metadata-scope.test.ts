@@ -4,8 +4,9 @@ import { seen, useFields } from '@ctx/testkit';
 import { Injectable, SetMetadata } from '@nestjs/common';
 import { Cron, Interval, ScheduleModule, SchedulerRegistry } from '@nestjs/schedule';
 import knex from 'knex';
+import { AsyncLocalStorage } from 'node:async_hooks';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { BehaviorSubject, finalize, firstValueFrom, map, timer } from 'rxjs';
+import { BehaviorSubject, finalize, firstValueFrom, map, Subject, timer } from 'rxjs';
 import { describe, expect, it, vi } from 'vitest';
 import { A, B, merge, rootModule, SEEN_A, SEEN_B, startContext } from './nest-app.js';
 
@@ -110,6 +111,17 @@ describe('@MetadataScope', () => {
     expect(ended).toHaveReturnedWith(SEEN_A);
   });
 
+  it("throws what a subscriber's finalize throws to whoever completes, as RxJS does", () => {
+    const source = new Subject();
+    const failing = finalize(() => {
+      throw new Error('No metrics.');
+    });
+    asJob(() => source.asObservable())()
+      .pipe(failing)
+      .subscribe();
+    expect(() => source.complete()).toThrow('No metrics.');
+  });
+
   it('gives a Subject, a list or any other finished result as it is', () => {
     for (const result of [new BehaviorSubject(1), [1], new Map(), { next: 2 }, () => {}, null]) {
       expect(asJob(() => result)()).toBe(result);
@@ -154,8 +166,18 @@ describe('@MetadataScope', () => {
     it.each([
       ['extends Promise', () => new LazyPromise(() => {})],
       ['is frozen', () => Object.freeze({ then: (resolve) => resolve(seen()) })],
+      [
+        'has a fixed then',
+        () => Object.defineProperty({}, 'then', { value: (resolve) => resolve(seen()) }),
+      ],
     ])('covers one that %s', async (_, query) => {
       expect(await asB(async () => await asJob(query)())).toEqual(SEEN_A);
+    });
+
+    it('leaves it in the transaction of whoever awaits it', async () => {
+      const transactions = new AsyncLocalStorage();
+      const query = asJob(() => ({ then: (done) => done([transactions.getStore(), seen()]) }))();
+      expect(await transactions.run('open', async () => await query)).toEqual(['open', SEEN_A]);
     });
 
     it("keeps a promise's own methods", async () => {

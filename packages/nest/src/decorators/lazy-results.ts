@@ -1,6 +1,6 @@
 import { types } from 'node:util';
 import { isObservable } from 'rxjs';
-import { acrossScopes, thisScope, type InScope } from '../hooking/observables.js';
+import { acrossScopes, onlyThisScope, thisScope, type InScope } from '../hooking/observables.js';
 
 type Method = (...args: unknown[]) => unknown;
 
@@ -11,7 +11,7 @@ export function keepingThisScope(result: unknown): unknown {
   if (typeof result !== 'object' || result === null) return result;
   if (isPlainPromise(result)) return result.then(keepingThisScope);
   if (isObservable(result)) return isSubject(result) ? result : acrossScopes(result, thisScope());
-  return isLazy(result) ? viewIn(thisScope(), result) : result;
+  return isLazy(result) ? viewIn(onlyThisScope(), result) : result;
 }
 
 /** Some drivers' queries extend `Promise`, and some promises have methods such as `cancel`. */
@@ -43,8 +43,7 @@ function viewIn(inScope: InScope, lazy: object): object {
     return !continues && isLazy(result) ? viewIn(inScope, result) : result;
   }
 
-  // A proxy may not replace the members of a frozen target.
-  const view: object = new Proxy(Object.isFrozen(lazy) ? (Object.create(lazy) as object) : lazy, {
+  const view: object = new Proxy(hasFixedMethod(lazy) ? (Object.create(lazy) as object) : lazy, {
     get(_, name) {
       const member: unknown = Reflect.get(lazy, name);
       if (typeof member !== 'function' || name === 'constructor') return member;
@@ -57,8 +56,16 @@ function viewIn(inScope: InScope, lazy: object): object {
   return view;
 }
 
+/** A proxy may not replace such a member of its target. */
+function hasFixedMethod(value: object): boolean {
+  return Reflect.ownKeys(value).some((name) => {
+    const member = Object.getOwnPropertyDescriptor(value, name);
+    return typeof member?.value === 'function' && !member.writable && !member.configurable;
+  });
+}
+
 function inCallerScope(callback: unknown): unknown {
   if (typeof callback !== 'function') return callback;
-  const inScope = thisScope();
+  const inScope = onlyThisScope();
   return (...args: unknown[]) => inScope(() => (callback as Method)(...args));
 }

@@ -1,8 +1,8 @@
 import { MetadataContext, type MetadataInput } from '@ctx/core';
-import { runInFreshScope } from '@ctx/core/adapter';
+import { holdScope, runInFreshScope } from '@ctx/core/adapter';
 import { AsyncResource } from 'node:async_hooks';
 import { types } from 'node:util';
-import { isObservable, Observable } from 'rxjs';
+import { isObservable, Observable, Subscriber } from 'rxjs';
 
 export type InScope = <Result>(fn: () => Result) => Result;
 
@@ -10,6 +10,12 @@ export type InScope = <Result>(fn: () => Result) => Result;
 export function thisScope(): InScope {
   const here = new AsyncResource('@ctx/nest');
   return (fn) => here.runInAsyncScope(fn);
+}
+
+/** As `thisScope`, but any other `AsyncLocalStorage`, such as that of a transaction, stays as it is. */
+export function onlyThisScope(): InScope {
+  const here = holdScope();
+  return (fn) => here.apply(fn, undefined, []);
 }
 
 /**
@@ -34,15 +40,15 @@ export function acrossScopes(
 ): Observable<unknown> {
   return new Observable((subscriber) => {
     const inOwnScope = tell ?? thisScope();
-    new Observable((inner) => {
-      // Before it subscribes, so that take(1) can stop a source that never yields.
-      subscriber.add(() => enter(() => inner.unsubscribe()));
-      return enter(() => source.subscribe(inner));
-    }).subscribe({
+    // Given a plain observer, RxJS would make an uncaught exception of what a `finalize` throws.
+    const inner = new Subscriber({
       next: (value) => inOwnScope(() => subscriber.next(value)),
       error: (error: unknown) => inOwnScope(() => subscriber.error(error)),
       complete: () => inOwnScope(() => subscriber.complete()),
     });
+    // Before it subscribes, so that take(1) can stop a source that never yields.
+    subscriber.add(() => enter(() => inner.unsubscribe()));
+    enter(() => source.subscribe(inner));
   });
 }
 
