@@ -1,8 +1,8 @@
 // npm run tarballs -- ../my-app/vendor nest: packs the named packages and those of ours that they need.
-import { cpSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
-import { withSiblings, type Manifest } from './packages.js';
+import { PUBLIC_PACKAGES, withSiblings, type Manifest } from './packages.js';
 import { run } from './shell.js';
 
 /**
@@ -29,15 +29,23 @@ function withoutRegistry(manifest: Manifest): object {
   };
 }
 
+/** With no version: of two that `ctx-*.tgz` matches, npm may install the older. */
+const fileOf = (name: string) => `ctx-${name}.tgz`;
+
 async function pack([target, ...names]: string[]): Promise<void> {
   if (!target || names.length === 0) {
     throw new Error(
       'Name a folder and packages: npm run tarballs -- ../my-app/vendor express axios',
     );
   }
-  const packages = withSiblings(names.map((name) => name.replace(/^@ctx\//, '')));
   // `npm run` starts a script in the root, wherever it was typed.
   const folder = resolve(process.env.INIT_CWD ?? '.', target);
+  // They are installed together, so those of an earlier run are packed anew too.
+  const earlier = PUBLIC_PACKAGES.filter(({ name }) => existsSync(join(folder, fileOf(name))));
+  const packages = withSiblings([
+    ...names.map((name) => name.replace(/^@ctx\//, '')),
+    ...earlier.map(({ name }) => name),
+  ]);
   mkdirSync(folder, { recursive: true });
   const stage = mkdtempSync(join(tmpdir(), 'ctx-tarballs-'));
   try {
@@ -49,10 +57,13 @@ async function pack([target, ...names]: string[]): Promise<void> {
       writeFileSync(join(stage, name, 'package.json'), `${text}\n`);
     }
     const sources = packages.map(({ name }) => `./${name}`);
-    const files = await run('npm', ['pack', '--silent', '--pack-destination', folder, ...sources], {
-      cwd: stage,
-    });
-    console.log(`${files}are in ${folder}. Install them all, in one command.`);
+    const packed = await run('npm', ['pack', '--silent', ...sources], { cwd: stage });
+    for (const file of packed.trim().split(/\s+/)) {
+      const plain = fileOf(file.replace(/^ctx-|-\d+\..*$/g, ''));
+      cpSync(join(stage, file), join(folder, plain));
+      console.log(plain);
+    }
+    console.log(`are in ${folder}. Install them all, in one command.`);
   } finally {
     rmSync(stage, { recursive: true });
   }

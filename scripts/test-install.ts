@@ -187,9 +187,32 @@ async function testManager(manager: string, ...install: string[]): Promise<void>
     await attempt(manager, [...install, tarball], { ...options, cwd });
     return askedBy(`${manager}-${name}`);
   };
-  const gateway = filesIn(join(options.cwd, 'vendor')).find((file) => /ctx-gateway-/.test(file));
+  const gateway = filesIn(join(options.cwd, 'vendor')).find((file) => /ctx-gateway\./.test(file));
   assert.deepEqual([...askedBy(manager), ...(await alone('vendored', gateway))], []);
   assert.notDeepEqual(await alone('published', ...(await published('gateway'))), []);
+}
+
+/** The README's two lines again, in an app that has an older version. */
+async function testUpgrade(manager: string, ...install: string[]): Promise<void> {
+  const cwd = newApp(`${manager}-upgrade`);
+  const options = { cwd, env: await managers() };
+  const [old, vendor] = [join(scratch, `${manager}-old`), join(cwd, 'vendor')];
+  for (const folder of [old, vendor]) mkdirSync(folder);
+  const names = ['core', 'streams'];
+  for (const name of names) {
+    const manifest = { name: `@ctx/${name}`, version: '0.0.1' };
+    writeFileSync(join(old, 'package.json'), JSON.stringify(manifest));
+    await run('npm', ['pack', '--silent'], { cwd: old });
+    cpSync(join(old, `ctx-${name}-0.0.1.tgz`), join(vendor, `ctx-${name}.tgz`));
+  }
+  await run(
+    manager,
+    [...install, ...readdirSync(vendor).map((file) => `./vendor/${file}`)],
+    options,
+  );
+  await run(manager, [...install, ...(await vendored(cwd, 'core'))], options);
+  for (const name of names)
+    assert.ok(existsSync(join(cwd, 'node_modules/@ctx', name, 'dist')), name);
 }
 
 async function testWorkspace(): Promise<void> {
@@ -242,6 +265,8 @@ const CHECKS: Check[] = [
   ['installed by npm', () => testManager('npm', 'install', '--no-audit', '--prefer-offline')],
   ['installed by pnpm', () => testManager('pnpm', 'add', '--prefer-offline')],
   ['installed by Yarn 1', () => testManager('yarn', 'add')],
+  ['upgraded by npm', () => testUpgrade('npm', 'install', '--no-audit', '--prefer-offline')],
+  ['upgraded by pnpm', () => testUpgrade('pnpm', 'add', '--prefer-offline')],
   ['pnpm workspace', testWorkspace],
   ['oldest TypeScript', testTypes],
   ['Express, ESM', app('express-esm', ['express', 'axios'], ['express', 'axios'])],
