@@ -25,9 +25,11 @@ export async function startContender(
     if (!message) throw new Error(`The contender ${args.join(' ')} failed; its output is above.`);
     return Number(message[0]);
   };
+  let last = answer();
   return {
-    ready: await answer(),
-    ask: (question = 'round') => (child.send(question), answer()),
+    ready: await last,
+    // One at a time, as two contenders may share the process.
+    ask: (question = 'round') => (last = last.then(() => (child.send(question), answer()))),
     stop: async () => void (child.kill(), await exited),
   };
 }
@@ -50,32 +52,54 @@ export interface Entrant {
   stop(): Promise<void>;
 }
 
+export interface Plan {
+  launches: number;
+  warmUps: number;
+  rounds: number;
+}
+
 /**
  * Gives each contender short turns in rotating order, so that a drift in the machine's speed hits
- * all alike. It does so in several fresh processes, as the JIT settles differently in each.
+ * all alike. It does so in several fresh processes, as the JIT settles differently in each. They
+ * start and warm up side by side, which is not measured.
  */
 export async function interleave(
   names: readonly string[],
   start: (name: string) => Promise<Entrant>,
-  plan: { launches: number; warmUps: number; rounds: number },
+  plan: Plan,
 ): Promise<Record<string, number[]>> {
   const samples = new Map(names.map((name) => [name, [] as number[]]));
-  for (let launch = 0; launch < plan.launches; launch++) {
-    const entrants: [string, Entrant][] = [];
+  for (let launch = 0; launch < Number(process.env.BENCH_LAUNCHES ?? plan.launches); launch++) {
+    const entrants = names.map((name) => [name, start(name)] as const);
     try {
-      for (const name of names) entrants.push([name, await start(name)]);
-      for (let round = -plan.warmUps; round < plan.rounds; round++) {
+      await Promise.all(
+        entrants.map(async ([, started]) => {
+          const entrant = await started;
+          for (let round = 0; round < plan.warmUps; round++) await entrant.round();
+        }),
+      );
+      for (let round = 0; round < plan.rounds; round++) {
         for (const [name, entrant] of entrants) {
-          const sample = await entrant.round();
-          if (round >= 0) samples.get(name)?.push(sample);
+          samples.get(name)?.push(await (await entrant).round());
         }
         entrants.push(...entrants.splice(0, 1));
       }
     } finally {
-      await Promise.all(entrants.map(([, entrant]) => entrant.stop()));
+      await Promise.allSettled(entrants.map(async ([, entrant]) => (await entrant).stop()));
     }
   }
   return Object.fromEntries(samples);
+}
+
+/** In µs, of a server that answers each question with its `cpuTime`. */
+export async function cpuPerRequest(
+  server: ContenderProcess,
+  send: (count: number) => Promise<void>,
+  count: number,
+): Promise<number> {
+  const before = await server.ask();
+  await send(count);
+  return ((await server.ask()) - before) / count;
 }
 
 export function nanosecondsEach(count: number, fn: () => void): number {

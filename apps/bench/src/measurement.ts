@@ -5,4 +5,6 @@ export interface Measurement {
   better: 'lower' | 'higher';
   /** By contender, one sample a round. Ours is named `ctx`. */
   samples: Record<string, number[]>;
+  /** For a whole request: the contenders that a user might choose, for the short table. */
+  peers?: string[];
 }

@@ -13,6 +13,7 @@ export interface Summary {
   work: string;
   unit: string;
   figures: Record<string, Figure>;
+  peers: string[];
 }
 
 export interface Results {
@@ -27,7 +28,7 @@ function quantile(samples: readonly number[], share: number): number {
   return Number((below + (above - below) * (at % 1)).toPrecision(4));
 }
 
-export function summarise({ work, unit, better, samples }: Measurement): Summary {
+export function summarise({ work, unit, better, samples, peers = [] }: Measurement): Summary {
   const figures = Object.entries(samples).map(([name, own]): [string, Figure] => {
     const ratios = own.map((sample, round) => sample / (samples.ctx?.[round] ?? NaN));
     const cost = quantile(better === 'lower' ? ratios : ratios.map((ratio) => 1 / ratio), 0.5);
@@ -36,5 +37,5 @@ export function summarise({ work, unit, better, samples }: Measurement): Summary
       { median: quantile(own, 0.5), spread: [quantile(own, 0.25), quantile(own, 0.75)], cost },
     ];
   });
-  return { work, unit, figures: Object.fromEntries(figures) };
+  return { work, unit, peers, figures: Object.fromEntries(figures) };
 }

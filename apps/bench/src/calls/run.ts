@@ -17,12 +17,13 @@ const PLAN = { launches: 3, warmUps: 5, rounds: 10 };
 
 async function sharedHop(): Promise<Measurement> {
   const names = ['ctx', 'OpenTelemetry'];
-  let shared: ContenderProcess;
+  let starting: Promise<ContenderProcess>;
   const samples = await interleave(
     names,
     async (name) => {
       if (name === 'ctx')
-        shared = await startContender(new URL('shared-hop.ts', import.meta.url), names);
+        starting = startContender(new URL('shared-hop.ts', import.meta.url), names);
+      const shared = await starting;
       return { round: () => shared.ask(name), stop: shared.stop };
     },
     PLAN,

@@ -1,78 +1,113 @@
 import type { AxiosInstance } from 'axios';
 import type { RequestHandler } from 'express';
-import type { Middleware } from 'koa';
-import { AsyncLocalStorage } from 'node:async_hooks';
-import type { IncomingMessage } from 'node:http';
+import type { FastifyInstance } from 'fastify';
+import type { Context, Middleware } from 'koa';
+import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
+import type { IncomingMessage, ServerResponse } from 'node:http';
 import { createRequire } from 'node:module';
-import { FIELDS } from '../inputs.js';
+import { FIELDS, type Fields } from '../inputs.js';
 
-/** What a library adds to an app, as its documentation advises. */
+/** What a library adds to an app, as its documentation advises. It loads only what the app uses. */
 export interface Contender {
-  express?: RequestHandler[];
-  koa?: Middleware[];
+  express?(): Promise<RequestHandler>;
+  koa?(): Promise<Middleware>;
+  /** Believes only `processes`, and takes the tenant from `x-account`. */
+  koaAtEdge?(): Promise<Middleware>;
+  fastify?(app: FastifyInstance): Promise<unknown>;
   nest?(): Promise<object>;
-  axios?(instance: AxiosInstance): void;
-  tenant(req: IncomingMessage): unknown;
+  axios?(instance: AxiosInstance): Promise<unknown>;
+  /** The headers that the app itself must give a call. */
+  forward?(req: IncomingMessage): Fields;
+  read(field: keyof Fields, req: IncomingMessage): unknown;
 }
 
 const require = createRequire(import.meta.url);
-const fromHeader = (req: IncomingMessage) => req.headers['tenant-id'];
 
-function pick({ headers }: IncomingMessage) {
+function pick({ headers }: IncomingMessage): Fields {
   return {
-    tenant: headers['tenant-id'],
+    'tenant-id': headers['tenant-id'],
     processes: headers.processes,
-    variant: headers['ab-variant'],
-  };
+    'ab-variant': headers['ab-variant'],
+  } as Fields;
 }
 
-async function ctx(fields: readonly string[]): Promise<Contender> {
-  process.env.METADATA_FIELDS = fields.join();
+async function ctxReader(): Promise<Contender['read']> {
   const { MetadataContext } = await import('@ctx/core');
+  return (field) =>
+    field === 'processes'
+      ? MetadataContext.current().valuesByKey(field).join()
+      : MetadataContext.current().firstValue(field);
+}
+
+function handWritten(bindsEvents: boolean): Contender {
+  const storage = new AsyncLocalStorage<Fields>();
+  function run<T>(req: IncomingMessage, res: ServerResponse, next: () => T): T {
+    if (!bindsEvents) return storage.run(pick(req), next);
+    return storage.run(pick(req), () => {
+      const resource = new AsyncResource('request');
+      req.emit = resource.runInAsyncScope.bind(resource, req.emit, req) as typeof req.emit;
+      res.emit = resource.runInAsyncScope.bind(resource, res.emit, res) as typeof res.emit;
+      return next();
+    });
+  }
   return {
-    express: [(await import('@ctx/express')).metadataContext()],
-    koa: [(await import('@ctx/koa')).metadataContext()],
-    nest: async () => (await import('@ctx/nest')).MetadataContextModule.forRoot(),
-    axios: (await import('@ctx/axios')).withMetadataContext,
-    tenant: fields.length ? () => MetadataContext.current().firstValue('tenant-id') : fromHeader,
+    express: async () => run,
+    koa: async () => (context, next) => run(context.req, context.res, next),
+    koaAtEdge: async () => (context, next) => {
+      const { headers } = context.req;
+      for (const name of ['tenant-id', 'ab-variant']) if (name in headers) delete headers[name];
+      return storage.run({ ...pick(context.req), 'tenant-id': context.get('x-account') }, next);
+    },
+    read: (field) => storage.getStore()?.[field],
   };
 }
 
 export const CONTENDERS: Record<string, () => Promise<Contender>> = {
-  ctx: () => ctx(FIELDS),
-
-  'ctx, no fields': () => ctx([]),
-
-  'no middleware': async () => ({ tenant: fromHeader }),
-
-  async 'hand-written'() {
-    const storage = new AsyncLocalStorage<ReturnType<typeof pick>>();
+  async ctx() {
+    process.env.METADATA_FIELDS = FIELDS.join();
+    const derive = (context: Context) => ({ 'tenant-id': context.get('x-account') });
     return {
-      express: [(req, _res, next) => storage.run(pick(req), next)],
-      koa: [(context, next) => storage.run(pick(context.req), next)],
-      tenant: () => storage.getStore()?.tenant,
+      express: async () => (await import('@ctx/express')).metadataContext(),
+      koa: async () => (await import('@ctx/koa')).metadataContext(),
+      koaAtEdge: async () =>
+        (await import('@ctx/koa')).metadataContext({ trust: ['processes'], derive }),
+      fastify: async (app) => app.register((await import('@ctx/fastify')).metadataContext),
+      nest: async () => (await import('@ctx/nest')).MetadataContextModule.forRoot(),
+      axios: async (instance) => void (await import('@ctx/axios')).withMetadataContext(instance),
+      read: await ctxReader(),
     };
   },
 
-  async 'express-http-context'() {
-    const { middleware, get, set } = (await import('express-http-context')).default;
-    const setFields: RequestHandler = (req, _res, next) => {
-      for (const name of FIELDS) set(name, req.headers[name]);
-      next();
-    };
-    return { express: [middleware, setFields], tenant: () => get('tenant-id') };
+  async '@ctx/node/register'() {
+    process.env.METADATA_FIELDS = FIELDS.join();
+    process.env.METADATA_DESTINATIONS = '127.0.0.1';
+    await import('@ctx/node/register');
+    return { read: await ctxReader() };
   },
+
+  'no context': async () => ({ read: (field, req) => req.headers[field], forward: pick }),
+
+  'hand-written': async () => handWritten(false),
+
+  'hand-written, with events': async () => handWritten(true),
 
   async 'cls-rtracer'() {
     const tracer = require('cls-rtracer') as {
-      expressMiddleware(options: object): RequestHandler;
       koaMiddleware(options: object): Middleware;
-      id(): ReturnType<typeof pick>;
+      id(): Fields;
     };
     return {
-      express: [tracer.expressMiddleware({ requestIdFactory: pick })],
-      koa: [tracer.koaMiddleware({ requestIdFactory: pick })],
-      tenant: () => tracer.id().tenant,
+      koa: async () => tracer.koaMiddleware({ requestIdFactory: pick }),
+      read: (field) => tracer.id()[field],
+    };
+  },
+
+  async '@fastify/request-context'() {
+    const { fastifyRequestContext, requestContext } = await import('@fastify/request-context');
+    return {
+      fastify: async (app) =>
+        app.register(fastifyRequestContext, { defaultStoreValues: ({ raw }) => pick(raw) }),
+      read: (field) => requestContext.get(field as never),
     };
   },
 
@@ -81,7 +116,7 @@ export const CONTENDERS: Record<string, () => Promise<Contender>> = {
       getHeader(name: string): unknown;
     };
     hpropagate({ headersToPropagate: FIELDS, setAndPropagateCorrelationId: false });
-    return { tenant: () => hpropagate.getHeader('tenant-id') };
+    return { read: (field) => hpropagate.getHeader(field) };
   },
 
   async OpenTelemetry() {
@@ -89,7 +124,7 @@ export const CONTENDERS: Record<string, () => Promise<Contender>> = {
     const { HttpInstrumentation } = await import('@opentelemetry/instrumentation-http');
     registerBaggage();
     new HttpInstrumentation().enable();
-    return { tenant: () => baggageValue('tenant-id') };
+    return { read: baggageValue };
   },
 
   async 'nestjs-cls'() {
@@ -100,7 +135,7 @@ export const CONTENDERS: Record<string, () => Promise<Contender>> = {
     }
     return {
       nest: async () => ClsModule.forRoot({ global: true, middleware: { mount: true, setup } }),
-      tenant: () => cls.get('tenant-id'),
+      read: (field) => cls.get(field),
     };
   },
 };

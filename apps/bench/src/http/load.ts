@@ -2,6 +2,8 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 
 export interface Exchange {
+  /** Default: `/`. */
+  path?: string;
   headers: Record<string, string>;
   /** The response must have status 200 and end with this. */
   expected: string;
@@ -19,9 +21,9 @@ export async function connectLoad(
   exchanges: readonly Exchange[],
   connections = 16,
 ): Promise<Load> {
-  const prepared = exchanges.map(({ headers, expected }) => {
+  const prepared = exchanges.map(({ path = '/', headers, expected }) => {
     const lines = Object.entries(headers).map(([name, value]) => `${name}: ${value}\r\n`);
-    const head = `GET / HTTP/1.1\r\nhost: 127.0.0.1\r\naccept: */*\r\n${lines.join('')}\r\n`;
+    const head = `GET ${path} HTTP/1.1\r\nhost: 127.0.0.1\r\naccept: */*\r\n${lines.join('')}\r\n`;
     return { request: Buffer.from(head), expected };
   });
   const sockets = Array.from({ length: connections }, () =>
