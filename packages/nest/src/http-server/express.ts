@@ -28,6 +28,8 @@ export interface Express {
 export function hookExpress(app: Express, inbound: HttpInbound<unknown>): void {
   whenRouterIsNeeded(app, () => {
     const stack = () => (app._router ?? app.router).stack;
+    // Express 4 has no router until it is asked for one.
+    app.lazyrouter?.();
     const hasRoutes = stack().some(holdsRoutes);
     if (hasRoutes) {
       app.use(function metadataContextRoutes(req, _res, next) {
