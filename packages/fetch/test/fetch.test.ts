@@ -251,3 +251,11 @@ it("cancels a body's stream when its reader does", async () => {
   await as('A', () => send('/', { body: new ReadableStream({ cancel }) }));
   expect([cancel.mock.calls, cancel.mock.results[0].value]).toEqual([[['enough']], sent('A')]);
 });
+
+it('hands further arguments to a fetch that takes them, on every hop', async () => {
+  const server = await startRecorder();
+  const inner = vi.fn((input, init) => fetch(input, init));
+  await as('A', () => withMetadataContext(inner)(server.redirectTo('/'), {}, 'more'));
+  await withMetadataContext(inner)(server.url, { headers: new Headers().entries() }, 'more');
+  expect(inner.mock.calls.map((args) => args[2])).toEqual(['more', 'more', 'more']);
+});

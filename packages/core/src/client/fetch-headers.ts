@@ -10,17 +10,40 @@ export function withChanges(
 ): HeadersInit {
   // Anything else is for the fetch to refuse.
   if (headers !== undefined && typeof headers !== 'object') return headers;
-  const set = Object.entries(changes).filter(([, value]) => value !== undefined) as string[][];
+  const names = Object.keys(changes);
+  const set = names.filter((name) => changes[name] !== undefined);
   if (typeof (headers as Partial<Headers> | null | undefined)?.append === 'function') {
     const copy = new (headers?.constructor as typeof Headers)(headers as Headers);
-    for (const name in changes) copy.delete(name);
-    for (const [name, value] of set) copy.append(name as string, value as string);
+    for (const name of names) copy.delete(name);
+    for (const name of set) copy.append(name, changes[name] as string);
     return copy;
   }
-  const changed = Object.keys(changes).map((name) => name.toLowerCase());
-  const isKept = ([name]: Iterable<unknown>) => !changed.includes(String(name).toLowerCase());
+  const isKept = (key: string) => !names.some((name) => isCalled(key, name));
   if (headers && Symbol.iterator in headers) {
-    return [...[...(headers as string[][])].filter(isKept), ...set] as HeadersInit;
+    const kept = [...(headers as string[][])].filter(([key]) => isKept(String(key)));
+    return [...kept, ...set.map((name) => [name, changes[name]])] as HeadersInit;
   }
-  return Object.fromEntries([...Object.entries(headers ?? {}).filter(isKept), ...set]) as never;
+  const copy: Record<string, unknown> = Object.assign({}, headers);
+  for (const key of Object.keys(copy)) if (!isKept(key)) delete copy[key];
+  for (const name of set) copy[name] = changes[name];
+  return copy as HeadersInit;
 }
+
+/** All spellings of a header together. */
+export function readHeader(headers: HeadersInit, name: string): string | null | undefined {
+  if (typeof headers !== 'object' || headers === null) return undefined;
+  if (typeof (headers as Partial<Headers>).append === 'function')
+    return (headers as Headers).get(name);
+  if (Symbol.iterator in headers) {
+    const own = [...(headers as string[][])].filter(([key]) => isCalled(String(key), name));
+    return own.map(([, value]) => String(value)).join();
+  }
+  let text = '';
+  for (const key of Object.keys(headers)) {
+    if (isCalled(key, name)) text += `,${String(headers[key])}`;
+  }
+  return text.slice(1);
+}
+
+const isCalled = (key: string, name: string) =>
+  key.length === name.length && key.toLowerCase() === name.toLowerCase();
