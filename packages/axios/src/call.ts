@@ -2,7 +2,7 @@ import type { MetadataContext } from '@ctx/core';
 import { settledHeaders, type OutboundCall, type revisableOutbound } from '@ctx/core/adapter';
 import type { Axios, AxiosRequestTransformer, InternalAxiosRequestConfig } from 'axios';
 import { debuglog } from 'node:util';
-import { readHeader, writeHeader, type Headers } from './headers.js';
+import { hideHeader, readHeader, writeHeader, type Headers } from './headers.js';
 import { hookRedirects } from './redirects.js';
 import { isStreamed, withByteChunks } from './stream-body.js';
 import { urlOf } from './url.js';
@@ -21,7 +21,7 @@ const copyOf = <T extends object>(object: T): T =>
 
 /** Keeps one call's config in step with its context, from before the interceptors to the wire. */
 export class Call {
-  /** Gives a config the app's own options back. The headers stay, as they were sent. */
+  /** Gives a config the app's own options back, and leaves the fields on it. */
   unhook: ((config: Config) => void) | undefined;
   #headers: Headers;
   #decision = NOTHING;
@@ -64,9 +64,11 @@ export class Call {
 
   /** Has the last transform settle the call, as nothing can change its URL after that. */
   arm(config: Config): Config {
-    // axios will refuse these before any transform.
-    if (Object(config) !== config || config.signal?.aborted || config.cancelToken?.reason)
+    // axios will refuse these before any transform; older versions skip the response list too.
+    if (Object(config) !== config || config.signal?.aborted || config.cancelToken?.reason) {
+      this.end(config);
       return config;
+    }
     this.unhook?.(config);
     const own = config.transformRequest;
     const transforms = Array.isArray(own) ? own.slice() : own ? [own] : [];
@@ -82,6 +84,14 @@ export class Call {
     transforms.push(transform);
     config.transformRequest = transforms;
     return config;
+  }
+
+  /** From here on, a copy of the config or of its headers takes nothing of this call along. */
+  end(config: Config | undefined): void {
+    if (config?.ctxUndo !== this.#undo) return;
+    // What an interceptor has frozen keeps `ctxUndo` instead.
+    if (Object.isExtensible(config) && Object.isExtensible(config.headers))
+      this.#undo(config, hideHeader);
   }
 
   #settle(config: Config, data: unknown): unknown {
@@ -130,15 +140,16 @@ export class Call {
   }
 
   /** A header that someone has changed since is theirs. */
-  #removeHeaders({ headers }: Config): void {
+  #removeHeaders({ headers }: Config, write: typeof hideHeader = writeHeader): void {
+    const keys = Object.keys(headers);
     for (const { name, own, left } of this.#fields) {
-      if (left !== own && readHeader(headers, name) === left) writeHeader(headers, name, own);
+      if (left !== own && readHeader(headers, name, keys) === left) write(headers, name, own, left);
     }
   }
 
-  readonly #undo = (config: Config): void => {
+  readonly #undo = (config: Config, write?: typeof hideHeader): void => {
     this.unhook?.(config);
-    this.#removeHeaders(config);
+    this.#removeHeaders(config, write);
     delete config.ctxUndo;
   };
 }

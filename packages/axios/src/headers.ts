@@ -23,3 +23,37 @@ export function writeHeader(headers: Headers, name: string, value: unknown): voi
   for (const key of Object.keys(headers)) if (isCalled(key, name)) delete headers[key];
   if (value !== undefined) headers[name] = value;
 }
+
+/**
+ * Leaves a header to be read by name, as a mock's history is, but out of every listing and so of
+ * every copy. Those get `own`, what the call itself had set, under another spelling.
+ */
+export function hideHeader(headers: Headers, name: string, own: unknown, value: unknown): void {
+  if (own !== undefined || headers[name] !== value) writeHeader(headers, respelt(name), own);
+  Object.defineProperty(headers, name, {
+    enumerable: false,
+    configurable: true,
+    get: () => value,
+    set(this: Headers, changed: unknown) {
+      delete this[name];
+      writeHeader(this, name, changed);
+    },
+  });
+  if (Object.hasOwn(headers, 'get') || !headers.get) return;
+  Object.defineProperty(headers, 'get', READERS.get);
+  Object.defineProperty(headers, 'has', READERS.has);
+}
+
+const respelt = (name: string) => (/[a-z]/.test(name) ? name.toUpperCase() : name.toLowerCase());
+
+/** The methods of `AxiosHeaders` find only what is listed. */
+const seeingHidden = (method: string): PropertyDescriptor => ({
+  configurable: true,
+  value(this: Headers, ...args: unknown[]): unknown {
+    const names = Object.getOwnPropertyNames(this).filter((name) => !Object.hasOwn(READERS, name));
+    const all = Object.fromEntries(names.map((name) => [name, this[name]]));
+    return Reflect.apply(Reflect.get(Object.getPrototypeOf(this), method), all, args);
+  },
+});
+
+const READERS = { get: seeingHidden('get'), has: seeingHidden('has') };

@@ -74,8 +74,8 @@ function instrument<T extends Axios>(instance: T, setup: Setup): T {
   response.forEach = (visit) => {
     const call = begun;
     begun = undefined;
-    if (call) visit(unhooking(call));
-    eachResponse(visit);
+    if (call) conclude(call, eachResponse, visit);
+    else eachResponse(visit);
   };
 
   const { create } = instance as unknown as Partial<AxiosInstance>;
@@ -122,12 +122,21 @@ function surround(call: Call, each: (visit: Visit) => void, visit: Visit): void 
   else call.arm(call.config);
 }
 
-function unhooking(call: Call): Interceptor {
-  const fulfilled = (outcome: unknown) => (call.unhook?.(call.config), outcome);
-  return {
-    fulfilled,
-    rejected(error: unknown) {
-      throw fulfilled(error);
-    },
-  };
+/** A cache needs the fields beside a response. A retry must not find them beside an error. */
+function conclude(call: Call, each: (visit: Visit) => void, visit: Visit): void {
+  function fulfilled(outcome: { config?: Config } | undefined) {
+    call.end(call.config);
+    call.end(outcome?.config);
+    return outcome;
+  }
+  function rejected(error: { config?: Config } | undefined) {
+    throw fulfilled(error);
+  }
+  let count = 0;
+  each((interceptor) => {
+    if (!count++)
+      visit({ fulfilled: (response) => (call.unhook?.(call.config), response), rejected });
+    visit(interceptor);
+  });
+  visit({ fulfilled, rejected });
 }

@@ -11,8 +11,12 @@ export function urlOf(config: Config, forQuery?: Axios): string {
   }
   if (socketPath) url = URL.parse(url, 'http://localhost')?.href ?? url;
   if (!forQuery || !params || !URL.canParse(url)) return url;
-  // The app's own serializer is axios's to call, once.
-  return forQuery.getUri({ url, baseURL: '', params, paramsSerializer: null as never });
+  try {
+    // The app's own serializer is axios's to call, once, unless nothing else can read its params.
+    return forQuery.getUri({ url, baseURL: '', params, paramsSerializer: null as never });
+  } catch {
+    return forQuery.getUri({ url, baseURL: '', params, paramsSerializer: config.paramsSerializer });
+  }
 }
 
 /** Where a redirect goes, also after a `beforeRedirect` changed the host, and through a proxy. */

@@ -189,3 +189,15 @@ it("uses the user's own fetch", async () => {
 it('says what it takes', () => {
   expect(() => withMetadataContext(axios.create)).toThrow(/axios\.create\(\)/);
 });
+
+it('asks a destinations function about params that only the app can serialise', async () => {
+  const server = await startRecorder();
+  const http = withMetadataContext(axios.create(), { destinations: (url) => url.search === '?7' });
+  const order = { id: 7 };
+  order.lines = [{ order }];
+  const params = new (class Query {
+    order = order;
+  })();
+  await as('A', () => http.get(server.url, { params, paramsSerializer: () => '7' }));
+  expect(server.fields()).toEqual([sent('A')]);
+});
