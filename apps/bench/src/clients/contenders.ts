@@ -37,10 +37,37 @@ function handWritten(): Contender {
   };
 }
 
+/** What ctx must put on a config and take off again, with no decision and no check. */
+function hooksAlone(): Contender {
+  const storage = new AsyncLocalStorage<Fields>();
+  const hooks = { ctxUndo() {}, beforeRedirect() {}, fetchOptions: {} };
+  return {
+    ...handWritten(),
+    enter: (fields, fn) => storage.run(fields, fn),
+    axios({ interceptors }) {
+      interceptors.request.use(
+        (config) => (
+          Object.assign(config.headers, storage.getStore()),
+          Object.assign(config, hooks)
+        ),
+        null,
+        { synchronous: true },
+      );
+      interceptors.response.use((response) => {
+        for (const name in hooks) Reflect.deleteProperty(response.config, name);
+        for (const name of FIELDS)
+          Object.defineProperty(response.config.headers, name, { enumerable: false });
+        return response;
+      });
+    },
+  };
+}
+
 export const CONTENDERS: Record<string, () => Contender> = {
   ctx,
   listed: () => ctx({ destinations: ['billing:8080', '*.svc.cluster.local'] }),
   'hand-written': handWritten,
+  'hooks alone': hooksAlone,
 };
 
 /** Gives one call through a contender. Its stub hands the headers of each to `sent`. */

@@ -1,22 +1,25 @@
 import { interleave, startContender } from '../contender.js';
 import type { Measurement } from '../measurement.js';
 
-const PEER = 'hand-written';
-
-// The peers check no destination, so the one for axios serves both of its rows.
+// The peers check no destination, so those for axios serve both of its rows.
 const CLIENTS = [
   {
     client: 'axios',
+    peers: ['hand-written', 'hooks alone'],
     rows: { ctx: 'An axios call on a stub adapter', listed: 'The same with destinations' },
   },
-  { client: 'fetch', rows: { ctx: 'A fetch call on a stub that builds its Request' } },
+  {
+    client: 'fetch',
+    peers: ['hand-written'],
+    rows: { ctx: 'A fetch call on a stub that builds its Request' },
+  },
 ];
 
 export default async function run(): Promise<Measurement[]> {
   const measurements: Measurement[] = [];
-  for (const { client, rows } of CLIENTS) {
+  for (const { client, peers, rows } of CLIENTS) {
     const samples = await interleave(
-      [...Object.keys(rows), PEER],
+      [...Object.keys(rows), ...peers],
       async (name) => {
         const script = new URL('worker.ts', import.meta.url);
         const { ask, stop } = await startContender(script, [client, name]);
@@ -25,8 +28,9 @@ export default async function run(): Promise<Measurement[]> {
       { launches: 2, warmUps: 10, rounds: 15 },
     );
     for (const [name, work] of Object.entries(rows)) {
-      const pair = { ctx: samples[name] ?? [], [PEER]: samples[PEER] ?? [] };
-      measurements.push({ work, unit: 'ns', better: 'lower', samples: pair });
+      const row: Measurement['samples'] = { ctx: samples[name] ?? [] };
+      for (const peer of peers) row[peer] = samples[peer] ?? [];
+      measurements.push({ work, unit: 'ns', better: 'lower', samples: row });
     }
   }
   return measurements;
