@@ -1,5 +1,10 @@
-import { holdScope } from '@ctx/core/adapter';
+import { holdScope, type grpcOutbound } from '@ctx/core/adapter';
 import type { ChannelInterface as Channel } from '@grpc/grpc-js';
+import { originsOf } from './target.js';
+
+export interface Setup {
+  addContext: ReturnType<typeof grpcOutbound>;
+}
 
 const READY = 2;
 const SCOPED = Symbol.for('@ctx/grpc/channel');
@@ -39,6 +44,23 @@ export function scopeChannel(channel: Channel): void {
       const scoped = callback && { ...context, callback: inThisScope(callback, scope) };
       sendMessageWithContext.call(call, scoped ?? context, message);
     };
+    return call;
+  };
+}
+
+/** For a library that shows no client of grpc-js, such as nice-grpc: all of a channel's calls send. */
+export function sendThroughChannel(channel: Channel, setup: Setup): void {
+  scopeChannel(channel);
+  const origins = originsOf(channel);
+  const { createCall } = channel;
+  channel.createCall = (path, ...rest) => {
+    const call = createCall.call(channel, path, ...rest);
+    const { start } = call;
+    const urls = origins.map((origin) => origin + path);
+    // An interceptor may start the call from a shared connection's callback.
+    call.start = inThisScope((metadata, listener) =>
+      start.call(call, setup.addContext(metadata, urls), listener),
+    );
     return call;
   };
 }

@@ -1,14 +1,10 @@
 import { grpcOutbound, holdScope, type OutboundOptions } from '@ctx/core/adapter';
-import type { Client, Metadata } from '@grpc/grpc-js';
+import type { ChannelInterface as Channel, Client, Metadata } from '@grpc/grpc-js';
 import type { EventEmitter } from 'node:events';
-import { inThisScope, scopeChannel } from './channel.js';
+import { inThisScope, scopeChannel, sendThroughChannel, type Setup } from './channel.js';
 import { originsOf } from './target.js';
 
 type Method = (...args: unknown[]) => EventEmitter;
-
-interface Setup {
-  addContext: ReturnType<typeof grpcOutbound>;
-}
 
 interface Internals {
   checkMetadataAndOptions?(): { metadata: Metadata };
@@ -25,32 +21,34 @@ const GENERIC = {
 };
 
 /**
- * Makes a client send the context and answer in its caller's scope, and returns it. Twice is the
- * same as once; options that are given again replace the earlier ones.
+ * Makes a client, or every client of a channel, send the context and answer in its caller's scope,
+ * and returns it. Twice is the same as once; options that are given again replace the earlier ones.
  *
  * @example const orders = withMetadataContext(new Orders('orders:50051', credentials));
  */
-export function withMetadataContext<T extends Pick<Client, 'waitForReady' | 'close'>>(
-  client: T,
-  options?: OutboundOptions,
-): T {
-  const addContext = grpcOutbound(options);
-  // A client takes the Metadata of another copy of grpc-js for call options, so it is asked for its own.
-  const blank = (client as Internals | undefined)?.checkMetadataAndOptions?.().metadata;
-  if (!blank) {
-    throw new TypeError(
-      'withMetadataContext() takes a client of @grpc/grpc-js: ' +
-        'withMetadataContext(new Orders(address, credentials)). A server takes metadataContext().',
-    );
-  }
-  if (Object.hasOwn(client, SETUP)) {
-    if (options) (Reflect.get(client, SETUP) as Setup).addContext = addContext;
+export function withMetadataContext<
+  T extends Pick<Client, 'waitForReady' | 'close'> | Pick<Channel, 'getTarget' | 'close'>,
+>(client: T, options?: OutboundOptions): T {
+  const setup: Setup = { addContext: grpcOutbound(options) };
+  if (Object.hasOwn(Object(client) as object, SETUP)) {
+    if (options) Object.assign(Reflect.get(client, SETUP) as Setup, setup);
     return client;
   }
-  const setup: Setup = { addContext };
-  instrument(client, blank.constructor as typeof Metadata, setup);
+  // A client takes the Metadata of another copy of grpc-js for call options, so it is asked for its own.
+  const blank = (client as Internals | undefined)?.checkMetadataAndOptions?.().metadata;
+  if (blank) instrument(client, blank.constructor as typeof Metadata, setup);
+  else if (isChannel(client)) sendThroughChannel(client, setup);
+  else {
+    throw new TypeError(
+      'withMetadataContext() takes a client of @grpc/grpc-js: ' +
+        'withMetadataContext(new Orders(address, credentials)). With nice-grpc, give it the ' +
+        'channel. A server takes metadataContext().',
+    );
+  }
   return Object.defineProperty(client, SETUP, { value: setup });
 }
+
+const isChannel = (given: unknown): given is Channel => 'watchConnectivityState' in Object(given);
 
 function instrument(client: object, OwnMetadata: typeof Metadata, setup: Setup): void {
   // From the base class: a service may have a method called getChannel.

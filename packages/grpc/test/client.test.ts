@@ -1,7 +1,7 @@
 import { MetadataContext } from '@ctx/core';
 import { metadataContext, withMetadataContext } from '@ctx/grpc';
 import { seen, sharedQueue, TEXTS, uniqueName, useFields, withConfiguration } from '@ctx/testkit';
-import { Client, credentials, InterceptingCall, Metadata, Server } from '@grpc/grpc-js';
+import { Channel, Client, credentials, InterceptingCall, Metadata, Server } from '@grpc/grpc-js';
 import { once } from 'node:events';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -215,6 +215,48 @@ describe('what is sent', () => {
     const { client, address } = await start();
     const other = connect(address, { channelOverride: client.getChannel() });
     expect(await as('A', () => ask(other, 'unary'))).toEqual({});
+  });
+});
+
+describe('a wrapped channel, for a library that makes its clients itself', () => {
+  async function startOnChannel(options, interceptors) {
+    const { address } = await serve(ECHO);
+    const channel = new Channel(address, credentials.createInsecure(), {
+      'grpc.enable_http_proxy': 0,
+    });
+    withMetadataContext(channel, options);
+    return {
+      address,
+      channel,
+      client: connect(address, { channelOverride: channel, interceptors }),
+    };
+  }
+
+  it.each(KINDS)("sends and answers in the caller's scope, from its start on: %s", async (kind) => {
+    const { client } = await startOnChannel();
+    const metadata = new Metadata();
+    const call = (id) => as(id, () => ask(client, kind, [metadata], (got) => [got, tenant()]));
+    const expected = TENANTS.map((id) => [{ 'tenant-id': id }, id]);
+    expect(await Promise.all(TENANTS.map(call))).toEqual(expected);
+    expect(await Promise.all(TENANTS.map(call))).toEqual(expected);
+    expect(await ask(client, kind, [metadata])).toEqual({});
+  });
+
+  it("sends the caller's context after an interceptor waits on a shared connection", async () => {
+    const queue = sharedQueue();
+    const waiting = intercepting((metadata, listener, next) =>
+      queue(() => next(metadata, listener)),
+    );
+    const { client } = await startOnChannel(undefined, [waiting]);
+    const got = await Promise.all(TENANTS.map((id) => as(id, () => ask(client, 'unary'))));
+    expect(got).toEqual(TENANTS.map((id) => ({ 'tenant-id': id })));
+  });
+
+  it('follows its destinations, and those that are given again', async () => {
+    const { address, channel, client } = await startOnChannel({ destinations: ['orders'] });
+    expect(await as('A', () => ask(client, 'unary'))).toEqual({});
+    withMetadataContext(channel, { destinations: [address] });
+    expect(await as('東京', () => ask(client, 'unary'))).toEqual({ 'tenant-id-bin': '東京' });
   });
 });
 
