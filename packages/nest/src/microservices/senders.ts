@@ -27,10 +27,11 @@ export function hookSenders(classes: Classes): void {
     const carries = (client: Endpoint, { carried }: Transports) =>
       carried.has(name) && hasHeaders(name, client, classes);
 
-    // Every constructor calls this, so a client that cannot carry says so at the start.
-    wrapMethod(prototype, 'initializeSerializer', (initialize, args, client) => {
+    // A client that cannot carry says so as it is made, or as it learns that from its NATS server.
+    const start = name === 'nats' ? 'handleStatusUpdates' : 'initializeSerializer';
+    wrapMethod(prototype, start, (begin, args, client) => {
       if (isInUse()) withOptionsFor(client, (_, transports) => carries(client, transports));
-      return initialize(...args);
+      return begin(...args);
     });
     if (method === 'createPacket' && !(method in prototype)) return;
     wrapMethod(prototype, method, (make, args, client) => {

@@ -57,6 +57,13 @@ function hookServer(
   const isListed = name !== undefined && transports.carried.has(name);
   const carries = isListed && hasHeaders(name, server, classes);
   if (carries && name === 'grpc') intercept(server, transports);
+  if (carries && name === 'nats') {
+    // Only a connection tells what its NATS server takes.
+    wrapMethod(server, 'bindEvents', (bind, args) => {
+      hasHeaders(name, server, classes);
+      return bind(...args);
+    });
+  }
   beginOutsideAnyScope(server, name);
   wrapMethod(server, 'addHandler', (addHandler, args) => {
     if (!isListed) tellNotListed(server, name);

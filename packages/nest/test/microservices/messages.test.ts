@@ -273,12 +273,17 @@ describe.each(BROKERS)('$name', ({ name, missing, hasHeaders = true, ...transpor
     }
 
     if (name === 'nats') {
-      it('says that a NATS server takes no headers, and works on', async () => {
+      it('says on connecting that a NATS server takes no headers, and works on', async () => {
         const bare = await startNats('no_header_support: true');
         onTestFinished(() => bare.stop());
         const { client, logger } = await start(undefined, { servers: [bare.url] });
+        await client.connect();
+        expect(logger.lines).toEqual(
+          ['Server', 'Client', 'Client'].map((who) =>
+            expect.stringMatching(`^${who}.*takes no headers`),
+          ),
+        );
         expect(await burst(client)).toEqual(UNCARRIED);
-        expect(logger.lines).toContainEqual(expect.stringMatching(/takes no headers/));
       });
     }
   });
