@@ -3,7 +3,7 @@ import { extractTable, holdScope, runInFreshScope } from '@ctx/core/adapter';
 export type Method = (this: unknown, ...args: unknown[]) => unknown;
 
 export interface Message {
-  properties?: { headers?: Record<string, unknown> };
+  properties?: { headers?: Record<string, unknown> | undefined };
 }
 
 /** The methods of connections and channels that may take a callback. */

@@ -1,12 +1,7 @@
-import {
-  extractTable,
-  runInFreshScope,
-  tableOutbound,
-  type MessageOutboundOptions,
-} from '@ctx/core/adapter';
+import { tableOutbound, type MessageOutboundOptions } from '@ctx/core/adapter';
 import { instrumentChannel, type Setup } from './channel.js';
 import { instrumentConnection } from './connection.js';
-import { scopeCallbacks } from './callbacks.js';
+import { inScopeOf, scopeCallbacks } from './callbacks.js';
 
 // By shape, so that the promise API, the callback API and amqp-connection-manager all fit.
 interface Connection {
@@ -75,5 +70,5 @@ export function runWithMessage<Result>(
       'runWithMessage() takes a message. get() gives false for an empty queue: check for that first.',
     );
   }
-  return runInFreshScope(extractTable(message.properties.headers), fn);
+  return inScopeOf(message, fn);
 }

@@ -6,7 +6,7 @@ export {
   type MessageOutboundOptions,
 } from './wire/message-headers.js';
 export { extractTable, tableOutbound } from './wire/header-tables.js';
-export { grpcInbound, type GrpcInboundOptions } from './server/grpc-inbound.js';
+export { grpcInbound } from './server/grpc-inbound.js';
 export { grpcOutbound } from './client/grpc-outbound.js';
 export { runInFreshScope } from './context/metadata-context.js';
 export { checkOptionNames } from './base/option-checks.js';
@@ -21,8 +21,8 @@ export { runInRequestScope } from './server/request-scope.js';
 export { shareAcrossCopies } from './base/across-copies.js';
 export { holdLayer, runAsLayer } from './server/layers.js';
 export { warnThrough } from './config/on-problem.js';
-export { lowerLayer, settledHeaders, type LowerLayer } from './client/settled.js';
+export { settledHeaders } from './client/settled.js';
 export { holdScope, type HeldScope } from './context/held-scope.js';
 export { callFetch } from './client/call-fetch.js';
-export { listedOutbound } from './client/listed-outbound.js';
+export { lowerLayer } from './client/lower-layer.js';
 export { refuseRequest } from './server/refusal.js';

@@ -13,7 +13,7 @@ const A = { 'tenant-id': 'A' };
 
 it('marks requests only while a lower layer is open', () => {
   expect(settledHeaders()).toBeUndefined();
-  const [one, other] = [lowerLayer(), lowerLayer()];
+  const [one, other] = [lowerLayer({ destinations: [] }), lowerLayer({ destinations: [] })];
   one.close();
   one.close();
   expect(other.isSettled('http://a/', { headers: settledHeaders() })).toBe(true);
@@ -22,8 +22,16 @@ it('marks requests only while a lower layer is open', () => {
   expect(settledHeaders()).toBeUndefined();
 });
 
+it('leaves a request to the latest layer that is open', () => {
+  const [earlier, later] = [lowerLayer({ destinations: [] }), lowerLayer({ destinations: [] })];
+  onTestFinished(() => earlier.close());
+  expect([earlier, later].map((layer) => layer.isSettled('http://a/'))).toEqual([true, false]);
+  later.close();
+  expect(earlier.isSettled('http://a/')).toBe(false);
+});
+
 it('keeps the mark off the wire', async () => {
-  const layer = lowerLayer();
+  const layer = lowerLayer({ destinations: [] });
   onTestFinished(() => layer.close());
   const server = await startRecorder();
   const request = get(server.url, { headers: settledHeaders() });
@@ -37,7 +45,7 @@ describe('beneath a wrapped client', () => {
 
   /** Notes whether each request through `node:http` or the global `fetch` was settled. */
   function hookBeneath() {
-    const layer = lowerLayer();
+    const layer = lowerLayer({ destinations: [] });
     onTestFinished(() => layer.close());
     const asked = [];
     const [{ request }, { fetch }] = [http, globalThis];

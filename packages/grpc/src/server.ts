@@ -1,5 +1,5 @@
 import { ConfigurationError } from '@ctx/core';
-import { grpcInbound, holdScope, type GrpcInboundOptions } from '@ctx/core/adapter';
+import { grpcInbound, holdScope, type InboundOptions } from '@ctx/core/adapter';
 import type {
   Metadata,
   ServerInterceptingCall,
@@ -26,7 +26,9 @@ export interface IncomingCall {
  *
  * @example const server = new Server({ interceptors: [metadataContext()] });
  */
-export function metadataContext(options?: GrpcInboundOptions<IncomingCall>): ServerInterceptor {
+export function metadataContext(
+  options?: Pick<InboundOptions<IncomingCall>, 'trust' | 'derive'>,
+): ServerInterceptor {
   if (options && 'requestDeserialize' in Object(options)) {
     throw new ConfigurationError(
       'The interceptor got a method in place of its options. Call it: [metadataContext()].',

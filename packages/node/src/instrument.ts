@@ -1,7 +1,6 @@
 import type { Closeable } from '@ctx/core';
 import {
   checkOptionNames,
-  listedOutbound,
   lowerLayer,
   type InboundOptions,
   type OutboundOptions,
@@ -12,7 +11,6 @@ import net from 'node:net';
 import { keepHttpCalls } from './client/callers.js';
 import { sendWithFetch } from './client/fetch.js';
 import { sendWithRequests } from './client/requests.js';
-import type { Sender } from './client/sender.js';
 import { applied, patch } from './patch.js';
 import { scopingEmit } from './server/events.js';
 import { isGrpcStream } from './server/http2-streams.js';
@@ -22,10 +20,6 @@ import type { ServerRequest } from './server/server-request.js';
 export interface InstrumentOptions extends InboundOptions<ServerRequest>, OutboundOptions {}
 
 const OPTIONS = ['trust', 'derive', 'echo', 'destinations', 'existing'];
-
-// Of every copy of this package. Only the latest sends, so that an earlier list cannot widen it.
-const senders = ((globalThis as Record<symbol, Sender[] | undefined>)[Symbol.for('@ctx/node')] ??=
-  []);
 
 /**
  * Gives a scope to each request of every `http`, `https` and `http2` server, and sends the context
@@ -38,13 +32,9 @@ export function instrument(options: InstrumentOptions = {}): Closeable {
   checkOptionNames(options, OPTIONS, 'instrument()');
   const { destinations, existing, ...inbound } = options;
   const emit = scopingEmit(inbound);
-  const beginCall = listedOutbound({ destinations, existing });
-  const layer = lowerLayer();
-  const sender: Sender = { beginCall, layer, isInForce: () => senders.at(-1) === sender };
-  senders.push(sender);
+  const layer = lowerLayer({ destinations, existing });
 
   return applied([
-    () => senders.splice(senders.indexOf(sender), 1),
     () => layer.close(),
     patch(http.Server.prototype, 'emit', emit),
     patch(https.Server.prototype, 'emit', emit),
@@ -56,7 +46,7 @@ export function instrument(options: InstrumentOptions = {}): Closeable {
     ),
     // A client follows a redirect from the response's event, and sends the context that it has there.
     keepHttpCalls(),
-    ...sendWithRequests(sender),
-    ...sendWithFetch(sender),
+    ...sendWithRequests(layer),
+    ...sendWithFetch(layer),
   ]);
 }

@@ -4,11 +4,26 @@ import { syncBuiltinESMExports } from 'node:module';
 export type Method<This> = (this: This, ...args: unknown[]) => unknown;
 export type Undo = () => void;
 
+type Around<This> = (original: Method<This>, self: This, args: unknown[]) => unknown;
+type Before<This> = (self: This, args: unknown[]) => void;
+
 /** Has `around` stand in for a function of Node's, which it gets with the call's `this` and arguments. */
-export function patch<This>(
+export function patch<This>(owner: object, name: string, around: Around<This>): Undo {
+  return replace(owner, name, { around });
+}
+
+/**
+ * Has `before` called first, which leaves one frame on the stack where `patch` leaves two. Proxy
+ * agents look for `node:https` among the last ten, and speak plain HTTP if they miss it.
+ */
+export function precede<This>(owner: object, name: string, before: Before<This>): Undo {
+  return replace(owner, name, { before });
+}
+
+function replace<This>(
   owner: object,
   name: string,
-  around: (original: Method<This>, self: This, args: unknown[]) => unknown,
+  { before, around }: { before?: Before<This>; around?: Around<This> },
 ): Undo {
   const members = owner as Record<string, Method<This>>;
   const own = Object.hasOwn(owner, name) ? members[name] : undefined;
@@ -17,7 +32,8 @@ export function patch<This>(
   function patched(this: This, ...args: unknown[]): unknown {
     // An inherited one is looked up each time, as another library may yet replace it.
     const original = own ?? (parent[name] as Method<This>);
-    return active ? around(original, this, args) : original.apply(this, args);
+    if (active) before?.(this, args);
+    return active && around ? around(original, this, args) : original.apply(this, args);
   }
   const replaced = members[name] as Method<This>;
   for (const key of ['name', 'length', ...Object.getOwnPropertySymbols(replaced)]) {

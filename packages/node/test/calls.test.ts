@@ -4,11 +4,13 @@ import { instrument } from '@ctx/node';
 import { listen, seen, sharedQueue, startRecorder, TEXTS, useFields } from '@ctx/testkit';
 import axios from 'axios';
 import got from 'got';
+import { HttpsProxyAgent } from 'https-proxy-agent';
 import { once } from 'node:events';
 import http from 'node:http';
 import https from 'node:https';
 import net from 'node:net';
 import { devNull } from 'node:os';
+import { pipeline } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { TLS_CLIENT, TLS_SERVER } from './tls.js';
@@ -102,6 +104,30 @@ it('sends with node:https, to the listed scheme alone', async () => {
   expect(await arrived()).toEqual(['A', 'A']);
   instrumentFor([`http://${host}:${port}`]);
   expect(await arrived()).toEqual(['', '']);
+});
+
+it('leaves a proxy agent to see that a call is HTTPS, and sends through its tunnel alone', async () => {
+  const tenantOf = (request) => request.headers['tenant-id'];
+  const server = await listen(https.createServer(TLS_SERVER, (req, res) => res.end(tenantOf(req))));
+  const tunnels = [];
+  const proxy = await listen(
+    http.createServer().on('connect', (request, socket) => {
+      tunnels.push(tenantOf(request));
+      socket.write('HTTP/1.1 200 OK\r\n\r\n');
+      pipeline(socket, net.connect(server.port, host), socket, () => {});
+    }),
+  );
+  onTestFinished(() => Promise.all([server.close(), proxy.close()]));
+  instrumentFor([]);
+  instrumentFor([`https://${host}:${server.port}`]);
+  // The agent reads the stack, of which a test runner keeps more than Node does.
+  const { stackTraceLimit } = Error;
+  onTestFinished(() => void (Error.stackTraceLimit = stackTraceLimit));
+  Error.stackTraceLimit = 10;
+  const agent = new HttpsProxyAgent(`http://${host}:${proxy.port}`);
+  const call = () => https.get({ ...TLS_CLIENT, host, port: server.port, agent });
+  expect(await answerTo(as('A', call))).toBe('A');
+  expect(tunnels).toEqual([undefined]);
 });
 
 it('sees a header that is set after the request was made, or in a list', async () => {

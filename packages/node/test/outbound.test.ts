@@ -28,6 +28,72 @@ async function throughHttp(url, headers, body) {
   return throughHttp(new URL(location, url), copied, body);
 }
 
+/** Each makes a client with one connection, whose calls upload and read the answer. */
+const CALLBACKS = {
+  'node:http': {
+    kinds: ['socket', 'write', 'finish', 'response', 'data', 'end', 'close'],
+    create: (agent) => async (url, observe) => {
+      const request = http.request(url, { method: 'POST', agent }, (response) => {
+        for (const event of ['data', 'end']) response.on(event, () => observe(event));
+      });
+      for (const event of ['socket', 'finish', 'response', 'close'])
+        request.on(event, () => observe(event));
+      request.write('up', () => observe('write'));
+      await once(request.end(), 'close');
+    },
+  },
+  'the global fetch': {
+    kinds: ['body', 'answer'],
+    create: () => async (url, observe) => {
+      async function* upload() {
+        yield Buffer.from('up');
+        observe('body');
+      }
+      const { body } = await fetch(url, { method: 'POST', body: upload(), duplex: 'half' });
+      await body.pipeTo(new WritableStream({ write: () => observe('answer') }));
+    },
+  },
+  'node-fetch': {
+    kinds: ['data'],
+    create: (agent) => async (url, observe) => {
+      const { body } = await nodeFetch(url, { method: 'POST', body: 'up', agent });
+      await once(
+        body.on('data', () => observe('data')),
+        'end',
+      );
+    },
+  },
+  got: {
+    kinds: ['uploadProgress', 'downloadProgress', 'afterResponse'],
+    create: (agent) => (url, observe) => {
+      const afterResponse = [(response) => (observe('afterResponse'), response)];
+      return got
+        .post(url, { body: 'up', agent: { http: agent }, hooks: { afterResponse } })
+        .on('uploadProgress', () => observe('uploadProgress'))
+        .on('downloadProgress', () => observe('downloadProgress'));
+    },
+  },
+  'axios, unwrapped': {
+    kinds: ['upload', 'download', 'transformResponse'],
+    create: (httpAgent) => (url, observe) =>
+      axios.post(url, 'up', {
+        httpAgent,
+        proxy: false,
+        onUploadProgress: () => observe('upload'),
+        onDownloadProgress: () => observe('download'),
+        transformResponse: () => observe('transformResponse'),
+      }),
+  },
+  superagent: {
+    kinds: ['response', 'end'],
+    create: (agent) => (url, observe) =>
+      new Promise((done) => {
+        const request = superagent.post(url).agent(agent).send('up');
+        request.on('response', () => observe('response')).end(() => done(observe('end')));
+      }),
+  },
+};
+
 const LATE = 'The client makes its request in a later step, and we see only that.';
 
 const CLIENTS = {
@@ -54,6 +120,15 @@ for (const [name, [send, late]] of Object.entries(CLIENTS)) {
     skip: {
       'redirects without a list': 'It does not start without a list.',
       'the moment of the call': late,
+    },
+    callbacks: {
+      kinds: CALLBACKS[name].kinds,
+      create() {
+        const agent = new http.Agent({ keepAlive: true, maxSockets: 1 });
+        onTestFinished(() => agent.destroy());
+        onTestFinished(instrument({ destinations: ['127.0.0.1'] }).close);
+        return CALLBACKS[name].create(agent);
+      },
     },
     create(options) {
       // Where a case has no list, the origin that it calls is the list.

@@ -56,7 +56,7 @@ describe('a ws client', () => {
   });
 
   it('tells a layer beneath that each hop is settled, and sends no mark', async () => {
-    const layer = lowerLayer();
+    const layer = lowerLayer({ destinations: [] });
     onTestFinished(() => layer.close());
     const { server, url } = await startServer();
     const moved = await startServer(

@@ -1,8 +1,6 @@
-import { closeable, type Closeable } from '../base/closeable.js';
-
 /** Shared by every copy of this package, like the context itself. */
 interface Shared {
-  readonly lowerLayers: Set<object>;
+  readonly lowerLayers: object[];
   /** The URL that a wrapped fetch is being called with, until that call returns its promise. */
   sending: string | undefined;
 }
@@ -11,7 +9,10 @@ interface Shared {
 export const SETTLED: unique symbol = Symbol.for('@ctx/core/settled');
 
 const registry = globalThis as Record<symbol, Shared | undefined>;
-const shared = (registry[SETTLED] ??= { lowerLayers: new Set(), sending: undefined });
+const shared = (registry[SETTLED] ??= { lowerLayers: [], sending: undefined });
+
+/** The open ones, in the order of their making. */
+export const lowerLayers: object[] = shared.lowerLayers;
 
 // Clients pass on no option of ours, but all pass on headers. For one without values, `node:http`
 // writes no line.
@@ -25,32 +26,7 @@ const MARK = 'ctx-settled';
  * @example http.request(url, { headers: { ...own, ...call?.headers, ...settledHeaders() } });
  */
 export function settledHeaders(): Record<string, string[]> | undefined {
-  return shared.lowerLayers.size > 0 ? { [MARK]: [] } : undefined;
-}
-
-/** A hook beneath the wrapped clients, such as one on `node:http` or on the global `fetch`. */
-export interface LowerLayer extends Closeable {
-  /**
-   * Whether a wrapped client has decided on this request; if so, pass it on unchanged. Ask while
-   * the request is being made, with the options of `http.request`, the `ClientRequest`, or the
-   * `init` of `fetch` and then its `Request`.
-   */
-  isSettled(url: string | URL, ...options: (object | null | undefined)[]): boolean;
-}
-
-/**
- * Has wrapped clients, of any copy of this package, mark their requests until the result is closed.
- * A mark is on one request, so a call made from its callbacks or interceptors has none.
- *
- * @example const layer = lowerLayer(); if (layer.isSettled(url, options)) return request(url, options);
- */
-export function lowerLayer(): LowerLayer {
-  const layer: LowerLayer = {
-    ...closeable(() => void shared.lowerLayers.delete(layer)),
-    isSettled: (url, ...options) => options.some(isMarked) || isBeingSent(url),
-  };
-  shared.lowerLayers.add(layer);
-  return layer;
+  return lowerLayers.length > 0 ? { [MARK]: [] } : undefined;
 }
 
 interface Markable {
@@ -78,7 +54,7 @@ export function whileSending<T>(url: string, send: () => T): T {
   }
 }
 
-function isBeingSent(url: string | URL): boolean {
+export function isBeingSent(url: string | URL): boolean {
   if (shared.sending === undefined) return false;
   const [ours, asked] = [URL.parse(shared.sending), URL.parse(String(url))];
   return ours !== null && ours.origin === asked?.origin && ours.pathname === asked.pathname;

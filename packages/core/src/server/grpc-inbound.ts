@@ -3,9 +3,6 @@ import { checkOptionNames } from '../base/option-checks.js';
 import { GrpcHeaders, type GrpcMetadata } from '../wire/grpc-metadata.js';
 import { httpInbound, type InboundOptions } from './inbound.js';
 
-/** The options of a gRPC server adapter. `Call` is what their functions get. */
-export type GrpcInboundOptions<Call> = Pick<InboundOptions<Call>, 'trust' | 'derive'>;
-
 /** The status with which a call is to end before it reaches a handler. */
 export interface GrpcRefusal {
   code: number;
@@ -33,7 +30,7 @@ const REQUEST = Symbol.for('@ctx/core/grpc-request');
  * @example enter({ metadata, getPath }, (refusal) => (refusal ? call.sendStatus(refusal) : next(metadata)));
  */
 export function grpcInbound<Call extends { metadata: GrpcMetadata; getPath(): string }>(
-  options: GrpcInboundOptions<Call> = {},
+  options: Pick<InboundOptions<Call>, 'trust' | 'derive'> = {},
 ): (call: Call, next: (refusal?: GrpcRefusal) => void) => void {
   checkOptionNames(options, ['trust', 'derive'], 'a gRPC server');
   const inbound = httpInbound(options);

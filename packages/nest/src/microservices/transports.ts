@@ -2,7 +2,6 @@ import { ConfigurationError } from '@ctx/core';
 import {
   checkOptionNames,
   tableOutbound,
-  type GrpcInboundOptions,
   type InboundOptions,
   type OutboundOptions,
 } from '@ctx/core/adapter';
@@ -31,6 +30,8 @@ export interface GrpcCall {
   getAuthContext(): { transportSecurityType?: string; sslPeerCertificate?: PeerCertificate };
 }
 
+export type GrpcOptions = Pick<InboundOptions<GrpcCall>, 'trust' | 'derive'>;
+
 /** What one app has chosen for its transports. */
 export interface Transports {
   carried: ReadonlySet<TransportName>;
@@ -42,7 +43,7 @@ export interface Transports {
 
 export function checkTransports(
   transports: readonly TransportName[],
-  grpc: GrpcInboundOptions<GrpcCall>,
+  grpc: GrpcOptions,
   http: InboundOptions<unknown>,
   { existing }: OutboundOptions,
 ): Transports {

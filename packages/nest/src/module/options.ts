@@ -2,7 +2,6 @@ import {
   checkOptionNames,
   httpInbound,
   httpOutbound,
-  type GrpcInboundOptions,
   type HttpInbound,
   type InboundOptions,
   type OutboundOptions,
@@ -11,7 +10,7 @@ import type { FactoryProvider, ModuleMetadata } from '@nestjs/common';
 import type { IncomingMessage } from 'node:http';
 import {
   checkTransports,
-  type GrpcCall,
+  type GrpcOptions,
   type TransportName,
   type Transports,
 } from '../microservices/transports.js';
@@ -32,7 +31,7 @@ export interface MetadataContextOptions<Request = AnyRequest>
   /** The microservice transports that carry the context, besides Kafka. Default: none. */
   transports?: readonly TransportName[] | undefined;
   /** `trust` and `derive` for gRPC calls, which a function written for HTTP never gets. */
-  grpc?: GrpcInboundOptions<GrpcCall> | undefined;
+  grpc?: GrpcOptions | undefined;
 }
 
 /**

@@ -2,7 +2,7 @@ import { holdScope, type HeldScope } from '@ctx/core/adapter';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { Agent, ClientRequest, type IncomingMessage } from 'node:http';
 import http2, { type ClientHttp2Session, type ClientHttp2Stream } from 'node:http2';
-import { patch, type Undo } from '../patch.js';
+import { patch, precede, type Undo } from '../patch.js';
 import { callWritersBack } from '../write-callbacks.js';
 
 const CALLER = Symbol('caller');
@@ -39,14 +39,8 @@ function hookCalls(): Undo[] {
   return [
     () => unsubscribe(RESPONSE, onResponse),
     // A new request goes to its agent at once, or without one, to its socket.
-    patch(Agent.prototype, 'addRequest', (addRequest, agent, args) => {
-      keepWithCaller(args[0] as Call);
-      return addRequest.apply(agent, args);
-    }),
-    patch<Call>(ClientRequest.prototype, 'onSocket', (onSocket, request, args) => {
-      keepWithCaller(request);
-      return onSocket.apply(request, args);
-    }),
+    precede(Agent.prototype, 'addRequest', (_, [request]) => keepWithCaller(request as Call)),
+    precede<Call>(ClientRequest.prototype, 'onSocket', keepWithCaller),
     patch(http2, 'connect', (connect, self, args) => {
       const session = connect.apply(self, args) as ClientHttp2Session;
       patch(session, 'request', (request, self, args) => {

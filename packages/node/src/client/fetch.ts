@@ -1,8 +1,7 @@
-import { callFetch } from '@ctx/core/adapter';
+import { callFetch, type lowerLayer } from '@ctx/core/adapter';
 import { patch, type Undo } from '../patch.js';
-import type { Sender } from './sender.js';
 
-export function sendWithFetch({ beginCall, layer, isInForce }: Sender): Undo[] {
+export function sendWithFetch(layer: ReturnType<typeof lowerLayer>): Undo[] {
   const global = globalThis.fetch as typeof fetch | undefined;
   // An app that has put a wrapped fetch there keeps its options.
   if (!global || Symbol.for('@ctx/fetch') in global) return [];
@@ -10,8 +9,13 @@ export function sendWithFetch({ beginCall, layer, isInForce }: Sender): Undo[] {
     patch(globalThis, 'fetch', (send, self, args) => {
       const [input, init] = args as Parameters<typeof fetch>;
       const request = typeof input === 'object' ? input : undefined;
-      if (!isInForce() || layer.isSettled('', init, request)) return send.apply(self, args);
-      return callFetch(send as typeof fetch, self, args as Parameters<typeof fetch>, beginCall);
+      if (layer.isSettled('', init, request)) return send.apply(self, args);
+      return callFetch(
+        send as typeof fetch,
+        self,
+        args as Parameters<typeof fetch>,
+        layer.beginCall,
+      );
     }),
   ];
 }

@@ -1,10 +1,10 @@
 import { MetadataContext } from '@ctx/core';
+import type { lowerLayer } from '@ctx/core/adapter';
 import http, { Agent, ClientRequest } from 'node:http';
 import https from 'node:https';
-import { patch, type Method, type Undo } from '../patch.js';
+import { patch, precede, type Method, type Undo } from '../patch.js';
 import { keepWithCaller } from './callers.js';
 import { announced, headerIn, linesOf, storeAgain, withLines } from './head.js';
-import type { Sender } from './sender.js';
 import { targetOf } from './target.js';
 
 interface Start {
@@ -23,8 +23,8 @@ const addRequestOf = (agent: Agent): unknown => Reflect.get(agent, 'addRequest')
  * Takes the context when a request is made, and adds it only as the head is written. It is never
  * among the request's own headers, which some clients copy to follow a redirect to any host.
  */
-export function sendWithRequests({ beginCall, layer, isInForce }: Sender): Undo[] {
-  // Null for a request that a wrapped client has settled.
+export function sendWithRequests(layer: ReturnType<typeof lowerLayer>): Undo[] {
+  // Null for a request that a wrapped client or a later instrument() has settled.
   const CALL = Symbol('call');
   type Request = ClientRequest & { [CALL]?: Call | null };
   const earlyHeads = new WeakMap<Request, unknown[]>();
@@ -37,7 +37,6 @@ export function sendWithRequests({ beginCall, layer, isInForce }: Sender): Undo[
   }
 
   function begin(make: Method<unknown>, self: unknown, args: unknown[]): unknown {
-    if (!isInForce()) return make.apply(self, args);
     const outer = starting;
     const start = (starting = { context: MetadataContext.current(), args });
     try {
@@ -54,17 +53,16 @@ export function sendWithRequests({ beginCall, layer, isInForce }: Sender): Undo[
   }
 
   /** For a `request` function that was taken from its module before us, as the AWS SDK's is. */
-  function beginAtAgent(add: Method<Agent>, agent: Agent, args: unknown[]): unknown {
+  function beginAtAgent(agent: Agent, args: unknown[]): void {
     const [request, options] = args as [Request & { agent?: Agent }, object];
     // Only a request's constructor is sure to call in its caller's scope, and with its own port.
     const isDirect = () =>
       request.agent === agent && addRequestOf(agent) === addRequestOf(Agent.prototype);
-    if (request[CALL] === undefined && isInForce() && isDirect()) {
+    if (request[CALL] === undefined && isDirect()) {
       const call = callOf(request, { context: MetadataContext.current(), args: [options] });
       const head = earlyHeads.get(request);
       if (call && head) storeAgain(request, head);
     }
-    return add.apply(agent, args);
   }
 
   function storeHeader(store: Method<Request>, request: Request, args: unknown[]): unknown {
@@ -77,7 +75,7 @@ export function sendWithRequests({ beginCall, layer, isInForce }: Sender): Undo[
     let added: [string, string][] = [];
     try {
       const own = (name: string) => headerIn(lines, name);
-      added = Object.entries(beginCall(call.context, () => call.url, own)?.headers ?? {});
+      added = Object.entries(layer.beginCall(call.context, () => call.url, own)?.headers ?? {});
     } catch (error) {
       // We may be in a pipe's write, where a throw would end the process.
       request.destroy(error as Error);
@@ -91,7 +89,7 @@ export function sendWithRequests({ beginCall, layer, isInForce }: Sender): Undo[
       patch(module, 'request', begin),
       patch(module, 'get', begin),
     ]),
-    patch(Agent.prototype, 'addRequest', beginAtAgent),
+    precede(Agent.prototype, 'addRequest', beginAtAgent),
     patch(ClientRequest.prototype, '_storeHeader', storeHeader),
   ];
 }
