@@ -159,6 +159,15 @@ describe('decides on where the request goes', () => {
     expect(head).not.toContain('tenant-id');
   });
 
+  it('when the agent has a host and port of its own', async () => {
+    const [listed, other] = [await startRecorder(), await startRecorder()];
+    instrumentFor([listed.url]);
+    const via = ({ port }) => ({ agent: new http.Agent({ host, port }) });
+    await as('A', () => answerTo(http.get(listed.url, via(other))));
+    await as('A', () => answerTo(http.get(`http://localhost:${other.port}`, via(listed))));
+    expect([listed.fields(), other.fields()]).toEqual([[SENT_A], [{}]]);
+  });
+
   it('behind a forward proxy', async () => {
     const proxy = await startRecorder();
     instrumentFor(['orders.invalid', proxy.url]);

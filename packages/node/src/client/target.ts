@@ -1,4 +1,4 @@
-import type { Agent, ClientRequest, RequestOptions } from 'node:http';
+import { Agent, type ClientRequest, type RequestOptions } from 'node:http';
 
 type Request = ClientRequest & { agent?: Agent & { protocol?: string; defaultPort?: number } };
 
@@ -7,12 +7,17 @@ const NOT_A_HOST = /[\s/\\?#@]/;
 
 /** The URL that `request`, made with `args`, asks for. Empty if there is none, as for a tunnel. */
 export function targetOf(request: Request, args: readonly unknown[]): string {
-  const { protocol, host, path, method } = request;
+  const { protocol, path, method, agent } = request;
+  // Node connects by an agent's options where they differ from the call's.
+  const fixed =
+    agent instanceof Agent ? (agent as { options?: RequestOptions }).options : undefined;
+  const host = fixed?.host ?? request.host;
   if (method === 'CONNECT' || NOT_A_HOST.test(host)) return '';
   if (!path.startsWith('/') && path !== '*') return targetBehindProxy(request);
   // Not the Host header, which a proxy copies from its own caller.
   const name = host.includes(':') && !host.startsWith('[') ? `[${host}]` : host;
-  return `${protocol}//${name}:${Number(portOf(request, args)) || ''}${path === '*' ? '' : path}`;
+  const port = Number(fixed?.port ?? portOf(request, args)) || '';
+  return `${protocol}//${name}:${port}${path === '*' ? '' : path}`;
 }
 
 function targetBehindProxy(request: Request): string {
