@@ -1,5 +1,13 @@
 // npm run tarballs -- ../my-app/vendor nest: packs the named packages and those of ours that they need.
-import { cpSync, existsSync, mkdirSync, mkdtempSync, rmSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { PUBLIC_PACKAGES, withSiblings, type Manifest } from './packages.js';
@@ -42,6 +50,13 @@ async function pack([target, ...names]: string[]): Promise<void> {
   const folder = resolve(process.env.INIT_CWD ?? '.', target);
   // They are installed together, so those of an earlier run are packed anew too.
   const earlier = PUBLIC_PACKAGES.filter(({ name }) => existsSync(join(folder, fileOf(name))));
+  const versioned =
+    existsSync(folder) && readdirSync(folder).find((file) => /^ctx-.*-\d+\..*tgz$/.test(file));
+  if (versioned) {
+    throw new Error(
+      `${folder} has ${versioned}, which would be installed beside the new ones. Remove each such file, and name its package here.`,
+    );
+  }
   const packages = withSiblings([
     ...names.map((name) => name.replace(/^@ctx\//, '')),
     ...earlier.map(({ name }) => name),
