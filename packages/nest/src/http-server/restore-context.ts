@@ -2,8 +2,8 @@ import { runAsLayer, runInRequestScope } from '@ctx/core/adapter';
 import type { IncomingMessage } from 'node:http';
 
 /**
- * Middleware for either platform. It returns to the request's first scope, and so leaves one that
- * an earlier middleware opened around `next`. Rarely needed: every layer keeps its request.
+ * Middleware for either platform. It re-enters the request's scope in a chain that Nest does not run
+ * itself. Rarely needed: every layer that Nest runs keeps its request.
  *
  * @example consumer.apply(session({ store }), restoreContext()).forRoutes(CartController);
  */
