@@ -1,13 +1,21 @@
 // Type-checks the code in the docs, compares blocks with the files they show, and follows links.
 // With --write, copies those files into the docs first.
+import Slugger from 'github-slugger';
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ROOT, run, runChecks } from './shell.js';
 
 const BLOCK = /^(?:<!-- from: (\S+) -->\n+)?```(\w*)\n(.*?)^```$/gms;
-const LINK = /\]\((?!https?:|#)([^)#]+)/g;
+const LINK = /\]\((?!https?:)([^)#]*)(?:#([^)]+))?\)/g;
 const folder = join(ROOT, '.cache/docs');
 const read = (path: string) => readFileSync(join(ROOT, path), 'utf8');
+
+/** As GitHub makes them of the headings. A link to a folder shows its README. */
+function anchorsOf(path: string): string[] {
+  const text = read(path.endsWith('.md') ? path : join(path, 'README.md')).replace(BLOCK, '');
+  const slugger = new Slugger();
+  return [...text.matchAll(/^#+ (.*)/gm)].map(([, heading = '']) => slugger.slug(heading));
+}
 
 const listing = await run('git', [
   'ls-files',
@@ -45,9 +53,11 @@ for (const page of listing.trim().split('\n')) {
       faults.push(`${page}:${line} would not be checked. Mark it as ts.`);
     }
   }
-  for (const [, target = ''] of text.replace(BLOCK, '').matchAll(LINK)) {
-    if (!existsSync(join(ROOT, dirname(page), target)))
-      faults.push(`${page} links to the missing ${target}.`);
+  for (const [, target, anchor] of text.replace(BLOCK, '').matchAll(LINK)) {
+    const path = target ? join(dirname(page), target) : page;
+    if (!existsSync(join(ROOT, path))) faults.push(`${page} links to the missing ${target}.`);
+    else if (anchor && !anchorsOf(path).includes(anchor))
+      faults.push(`${page} links to #${anchor}, but ${path} has no such heading.`);
   }
 }
 
