@@ -78,9 +78,11 @@ export class Call {
       this.transformRequest = own;
       return settle(this, last ? last.apply(this, args) : args[0]);
     };
-    this.unhook = (unsent) => {
+    // V8 puts a function that is assigned straight to a member, and all it holds, in the old heap.
+    function unhook(unsent: Config): void {
       if ([unsent.transformRequest].flat().includes(transform)) unsent.transformRequest = own;
-    };
+    }
+    this.unhook = unhook;
     transforms.push(transform);
     config.transformRequest = transforms;
     return config;
@@ -102,11 +104,12 @@ export class Call {
     if (mark) Object.assign(config.headers, mark);
     const body = withByteChunks(data, this.#decision.headers);
     const unhookRedirects = hookRedirects(config, this.#decision);
-    this.unhook = (sent) => {
+    function unhook(sent: Config): void {
       unhookRedirects(sent);
       if (body !== data && sent.data === body) sent.data = data;
       for (const name in mark) delete sent.headers[name];
-    };
+    }
+    this.unhook = unhook;
     return body;
   }
 

@@ -16,11 +16,12 @@ interface Dispatcher {
 /** Has `call` decide on each redirect, whichever adapter axios uses. Gives a way to undo that. */
 export function hookRedirects(config: Config, call: OutboundCall): (sent: Config) => void {
   const { adapter, beforeRedirect, env, fetchOptions } = config;
-  const hook = (config.beforeRedirect = function (this: unknown, options, ...details) {
+  const hook: Config['beforeRedirect'] = function (this: unknown, options, ...details) {
     beforeRedirect?.call(this, options, ...details);
     const changes = call.redirect(redirectUrl(options, urlOf(config)));
     for (const name in changes) writeHeader(options.headers as Headers, name, changes[name]);
-  });
+  };
+  config.beforeRedirect = hook;
   // The first of these that Node supports is used; a function could be either.
   const chosen = Array.isArray(adapter) ? adapter.find((one) => one !== 'xhr') : adapter;
   if (chosen !== 'http') {
