@@ -11,12 +11,10 @@ const PLAN = { launches: 3, warmUps: 10, rounds: 15 };
 
 function exchange(contender: string, n: number) {
   const cookie = `session=s${n}; tenant=t${n}`;
-  const derived = { ctx: [`t${n}`, 'local', 'Android'], nginx: [`t${n}`, null, null] }[
-    contender
-  ] ?? [null, null, null];
+  const tenant = contender === 'ctx' || contender === 'nginx' ? `t${n}` : null;
   return {
     headers: { cookie, 'user-agent': 'Mozilla/5.0 (Linux; Android 14) AppleWebKit/537.36' },
-    expected: JSON.stringify([...derived, cookie]),
+    expected: JSON.stringify([tenant, null, null, cookie]),
   };
 }
 

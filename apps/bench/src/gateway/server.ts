@@ -21,15 +21,13 @@ const SERVERS: Record<string, () => Promise<number>> = {
       res.end(JSON.stringify([...FIELDS, 'cookie'].map((field) => headers[field])));
     }),
 
-  // What ctx-gateway builds from a file with these rules.
+  // What ctx-gateway builds from a file with this rule.
   async ctx() {
     const { configure } = await import('@ctx/core');
     const gateway = await import('@ctx/gateway');
     configure({ fields: FIELDS });
     const derive = gateway.deriveFilter([
       { field: 'tenant-id', from: 'cookie', name: 'tenant', required: true },
-      { field: 'processes', from: 'host', map: { '127.0.0.1': 'local' } },
-      { field: 'ab-variant', from: 'header', name: 'user-agent', regex: 'Android|iPhone' },
     ]);
     const proxy = gateway.createGateway({ filters: [derive], routes: [{ upstream }] });
     return (await gateway.serve(proxy, { port: 0, health: '/healthz' })).port;
