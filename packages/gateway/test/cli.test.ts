@@ -109,7 +109,7 @@ async function running(yaml) {
     child.kill('SIGTERM');
     return (await once(child, 'close'))[0];
   }
-  return { file, port, output, heard, reload, stop };
+  return { child, file, port, output, heard, reload, stop };
 }
 
 async function startUpstream(answer = (req, res) => res.end(`${req.headers.t} ${req.headers.u}`)) {
@@ -166,6 +166,19 @@ it('keeps standard output for the access log, and writes its last line before it
   expect(await stop()).toBe(0);
   expect(JSON.parse(output.out)).toMatchObject({ path: '/orders', context: { t: ['acme'] } });
 });
+
+it('exits at a second signal, though nothing reads its access log', async () => {
+  const yaml = `${setting('t', 'acme', await startUpstream())}\naccessLog: true`;
+  const { child, port, heard } = await running(yaml);
+  child.stdout.pause();
+  // More than the pipe holds.
+  for (let n = 0; n < 100; n++) await send(port, { path: `/${'a'.repeat(15_000)}` });
+  const exited = once(child, 'exit');
+  child.kill('SIGTERM');
+  await heard(/Stopping/);
+  child.kill('SIGTERM');
+  expect((await exited)[1]).toBeNull();
+}, 30_000);
 
 it('opens the access log anew on SIGHUP, for log rotation', async () => {
   const log = await saved('');

@@ -12,7 +12,7 @@ export interface AccessLog {
   exchange(exchange: Exchange): void;
   /** For a connection's error, if Node has answered it with a refusal. */
   unreadRequest(error: Error): void;
-  /** Resolves when every line is written. */
+  /** Resolves when every line is written, or after five seconds. */
   close(): Promise<void>;
 }
 
@@ -25,6 +25,7 @@ export const accessLogSchema: z.ZodType<boolean | string | undefined> = z
 
 const MOST_WAITING_BYTES = 2 ** 24;
 const LAST_LINES_MS = 5000;
+const AT_EXIT_MS = 500;
 
 /** Without the query and `;parameters`, which may hold a token or a session. */
 export function loggedPath(request: AnyRequest): string {
@@ -84,14 +85,34 @@ function openFile(path: string): number {
 export async function openAccessLog(place: true | string): Promise<AccessLog> {
   const { default: pino } = await import('pino');
   const dest = place === true ? 1 : openFile(place);
+  let giveUpAt = Infinity;
   // A slow disk or reader must neither hold up requests nor fill the memory.
-  const stream = pino.destination({ dest, sync: false, maxLength: MOST_WAITING_BYTES });
+  const stream = pino.destination({
+    dest,
+    sync: false,
+    maxLength: MOST_WAITING_BYTES,
+    retryEAGAIN: () => performance.now() < giveUpAt,
+  });
   let complained = false;
   function complain(reason: string): void {
     if (!complained) console.error(`Warning: the access log is losing lines: ${reason}`);
     complained = true;
   }
-  stream.on('error', (error: Error) => complain(error.message));
+  // pino calls this as the process exits, and would wait for ever for a reader that has stalled.
+  const flush = stream.flushSync.bind(stream);
+  stream.flushSync = () => {
+    giveUpAt = performance.now() + AT_EXIT_MS;
+    try {
+      flush();
+    } catch {
+      complain('the last ones were not taken before the exit.');
+    }
+  };
+  let readerLeft = false;
+  stream.on('error', (error: NodeJS.ErrnoException) => {
+    readerLeft ||= error.code === 'EPIPE';
+    complain(error.message);
+  });
   stream.on('drop', () => complain('they are not taken as fast as they come.'));
   const logger = pino(
     {
@@ -115,8 +136,11 @@ export async function openAccessLog(place: true | string): Promise<AccessLog> {
     },
     close: () =>
       new Promise((resolve) => {
-        setTimeout(resolve, LAST_LINES_MS).unref();
-        stream.once('close', resolve).once('error', resolve).end();
+        if (readerLeft) return resolve();
+        giveUpAt = performance.now() + LAST_LINES_MS;
+        const deadline = setTimeout(resolve, LAST_LINES_MS);
+        const done = () => resolve(clearTimeout(deadline));
+        stream.once('close', done).once('error', done).end();
       }),
   };
 }
