@@ -55,6 +55,42 @@ describe.each(WAYS)('with $way', ({ setUp }) => {
     expect((await send((await setUp(options)).port, { path })).status).toBe(status);
   });
 
+  it.each([
+    ['/shop//x/t/other', 400],
+    ['/shop/\\x/t/other', 400],
+    ['/shop//x/orders', 200],
+  ])(
+    'a segment that the upstream may take for a host hides no tenant: %s',
+    async (path, status) => {
+      const filters = [deriveFilter([{ field: 'tenant-id', from: 'path', pattern: '/shop/t/*' }])];
+      const { port } = await setUp({ filters, route: { path: '/shop', stripPrefix: true } });
+      expect((await send(port, { path })).status).toBe(status);
+    },
+  );
+
+  it.each([
+    ['DELETE', 'close'],
+    ['OPTIONS', 'close'],
+    ['POST', 'keep-alive'],
+  ])('a %s with a body asks the upstream for %s', async (method, connection) => {
+    const got = await (await setUp()).arrived({ 'content-length': 1 }, { method, body: 'a' });
+    expect(got).toMatchObject({ body: 'a', headers: { connection } });
+  });
+
+  it('an answer arrives though the upstream has reset the upload', async () => {
+    const { open, upstream } = await setUp({ answer() {} });
+    const call = open({ method: 'POST' });
+    call.write('a');
+    const [{ socket }] = await once(upstream, 'request');
+    // More of the upload is there to be written before the gateway sees the answer.
+    call.socket.write('1\r\nb\r\n');
+    socket.write('HTTP/1.1 413 Too Large\r\nContent-Length: 2\r\n\r\nno');
+    socket.resetAndDestroy();
+    const [reply] = await once(call, 'response');
+    expect([reply.statusCode, await text(reply)]).toEqual([413, 'no']);
+    call.destroy();
+  });
+
   describe('when the upstream closes a kept connection', () => {
     async function second(request, onReuse = (socket) => socket.destroy()) {
       const used = new WeakSet();
@@ -191,6 +227,19 @@ it('a GET keeps its body, which a rule can read', async () => {
   ).arrived({ 'content-length': body.length }, { method: 'GET', body });
   expect(got).toMatchObject({ body, headers: { 'tenant-id': 'acme' } });
 });
+
+it.each([{}, { connection: 'upgrade', upgrade: 'websocket' }])(
+  "a GET's body cannot pass for the connection's next request, with %j",
+  async (headers) => {
+    const body = 'GET / HTTP/1.1\r\nHost: a\r\ntenant-id: forged\r\n\r\n';
+    const { arrived } = await setUp();
+    const got = await arrived(
+      { ...headers, 'content-length': body.length },
+      { method: 'GET', body },
+    );
+    expect(got).toMatchObject({ body, headers: { connection: 'close' } });
+  },
+);
 
 it('the upstream gets the URL that a filter made, and the query as sent', async () => {
   const request = (sent) => new Request(sent.url.replace('/old', '/new'), sent);

@@ -136,9 +136,16 @@ describe('routes', () => {
     expect(await (await call({ routes }, path, { method })).text()).toBe(name);
   });
 
-  it.each(['//admin', '/ADMIN', '/admin;x/y', '/admin%2Fx', '/x/..%2Fadmin', '/x/..;/admin'])(
-    'do not let %s slip past a route to a later one',
-    async (path) => expect((await call({ routes }, path)).status).toBe(400),
+  it.each([
+    '//admin',
+    '/ADMIN',
+    '/admin;x/y',
+    '/admin%2Fx',
+    '/x/..%2Fadmin',
+    '/x/..;/admin',
+    '//x/admin',
+  ])('do not let %s slip past a route to a later one', async (path) =>
+    expect((await call({ routes }, path)).status).toBe(400),
   );
 
   it('do not let an encoded slash hide a segment from a *', async () => {

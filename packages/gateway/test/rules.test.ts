@@ -120,7 +120,7 @@ describe('a rule', () => {
     expect(valueOf(rule, 'http://köln.example:81')).toBe('cgn');
   });
 
-  it.each(['/t/a%2Fb', '/t/a;x', '//t/a', '/T/a', '/t//a', '/t/a/..;/b', '/t/K%F6ln'])(
+  it.each(['/t/a%2Fb', '/t/a;x', '//t/a', '//x/t/a', '/T/a', '/t//a', '/t/a/..;/b', '/t/K%F6ln'])(
     'refuses the path %s, which can be read in two ways',
     (path) => {
       const rule = { from: 'path', pattern: '/t/*', default: 'main' };

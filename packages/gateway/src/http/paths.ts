@@ -35,6 +35,8 @@ const mergeSlashes = (path: string) => path.replace(/\/{2,}/g, '/');
 
 /** What servers do to a path before they route it. Each does some of these, in this order. */
 const LIBERTIES: ((path: string) => string)[] = [
+  // `new URL('//a/b', base)` takes `a` for a host. With stripPrefix, a later slash comes first.
+  (path) => path.replace(/\/[/\\]+[^/\\]*[/\\]?/, '/'),
   (path) => path.replace(/;[^/]*/g, ''),
   (path) => path.replace(/%2f/gi, '/'),
   (path) => path.replace(/\\|%5c/gi, '/'),

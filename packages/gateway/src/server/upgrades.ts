@@ -5,7 +5,8 @@ const ASKED = Symbol('asked');
 
 /**
  * Node hands every request with `Upgrade` to the upgrade listener, with its body unparsed. Java's
- * client and `curl --http2` offer h2c on ordinary requests, so only a WebSocket counts as one here.
+ * client and `curl --http2` offer h2c on ordinary requests, so only a WebSocket's handshake, which
+ * has no body, counts as one here.
  */
 export class WebSocketAwareMessage extends IncomingMessage {
   declare [ASKED]: boolean | null;
@@ -13,7 +14,9 @@ export class WebSocketAwareMessage extends IncomingMessage {
   get upgrade(): boolean {
     if (!this[ASKED]) return false;
     if (this.method === 'CONNECT') return true;
-    return this.method === 'GET' && this.headers.upgrade?.toLowerCase() === 'websocket';
+    const { upgrade, 'content-length': length, 'transfer-encoding': coding } = this.headers;
+    const isBare = this.method === 'GET' && !Number(length) && coding === undefined;
+    return isBare && upgrade?.toLowerCase() === 'websocket';
   }
 
   set upgrade(asked: boolean | null) {

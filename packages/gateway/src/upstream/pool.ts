@@ -27,6 +27,24 @@ const onread = {
   },
 };
 
+/**
+ * An upstream may refuse an upload and close without reading it. Node would destroy the socket at the
+ * next write, with the answer unread. So that write never ends, and the reading side closes the socket.
+ */
+function outliveFailedWrites(socket: Socket): Socket {
+  type Done = (error?: NodeJS.ErrnoException | null) => void;
+  function unlessClosed(done: Done): Done {
+    return (error) => {
+      if (error?.code !== 'EPIPE' && error?.code !== 'ECONNRESET') done(error);
+    };
+  }
+  const { _write: write, _writev: writev } = socket;
+  socket._write = (chunk, encoding, done) =>
+    write.call(socket, chunk, encoding, unlessClosed(done));
+  socket._writev = (chunks, done) => writev?.call(socket, chunks, unlessClosed(done));
+  return socket;
+}
+
 /** One undici client, which has one socket at a time, and what has been heard on that. */
 export class Connection {
   readonly client: Undici.Client;
@@ -48,7 +66,7 @@ export class Connection {
         // Left alone, undici checks the certificate against a preserved Host, which the caller
         // chooses. Without a name, the connector works it out from the origin.
         connector({ ...target, servername: undefined }, (...result) => {
-          if (result[1]) owners.set(result[1], this);
+          if (result[1]) owners.set(outliveFailedWrites(result[1]), this);
           done(...result);
         });
       },

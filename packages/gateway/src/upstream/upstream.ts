@@ -29,6 +29,9 @@ export interface Upstream {
   send(request: Outgoing, body: Body, fields: Iterable<string>, receiver: Receiver): Call;
 }
 
+// After a body with any other method, undici drops the connection anyway, but does not say so.
+const EXPECTS_BODY = new Set(['POST', 'PUT', 'PATCH', 'QUERY', 'PROPFIND', 'PROPPATCH']);
+
 const noOwnHeader = () => undefined;
 
 /** The last step of a route with an upstream, with or without filters before it. */
@@ -52,8 +55,12 @@ export function upstreamOf(route: Route, destinations: OutboundOptions['destinat
     for (const name in own) headers.push(name, own[name] as string);
 
     const upgrade = request.upgrade ? 'websocket' : null;
+    const { method } = request;
+    // A server that expects no body leaves it unread. If it kept the connection, it would take that
+    // for the next request, with any tenant in it.
+    const reset = body && !EXPECTS_BODY.has(method) ? true : undefined;
     // With one `servername`, undici keeps a TLS connection whatever the Host is.
-    const options = { servername, path, method: request.method, headers, body, upgrade };
+    const options = { servername, path, method, headers, body, upgrade, reset };
     const adjust = route.rewriteLocation
       ? (head: Head) => rewriteLocation(head.lines, { origin, base }, prefix)
       : undefined;
