@@ -1,8 +1,8 @@
-import { withChanges } from './fetch-headers.js';
-import type { OutboundCall } from './outbound.js';
+import { withChanges } from './headers.js';
+import type { OutboundCall } from '../outbound.js';
 import { nextReferrer, rulesFor, STANDARD } from './redirect-rules.js';
 import { replayableBody } from './replayable-body.js';
-import { isMarked, SETTLED, whileSending } from './settled.js';
+import { isMarked, SETTLED, whileSending } from '../settled.js';
 
 type Fetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
 

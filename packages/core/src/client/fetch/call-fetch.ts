@@ -1,7 +1,7 @@
-import { MetadataContext } from '../context/metadata-context.js';
-import { readHeader } from './fetch-headers.js';
-import { fetchWithContext, spellOut } from './fetch-redirects.js';
-import type { BeginCall, OutboundCall } from './outbound.js';
+import { MetadataContext } from '../../context/metadata-context.js';
+import { readHeader } from './headers.js';
+import { fetchWithContext, spellOut } from './redirects.js';
+import type { BeginCall, OutboundCall } from '../outbound.js';
 import { hasStreamedBody, readInThisContext } from './streamed-body.js';
 
 /**

@@ -1,4 +1,4 @@
-import { JsonRecordError } from './errors.js';
+import { JsonRecordError } from '../errors.js';
 
 /** Where a record stands in the input. */
 export interface Place {

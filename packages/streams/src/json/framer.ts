@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer';
-import * as faults from './json-faults.js';
+import * as faults from './faults.js';
 import { quoteLargeIntegers } from './large-integers.js';
 import { ValueScanner } from './value-scanner.js';
 

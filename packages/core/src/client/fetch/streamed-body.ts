@@ -1,6 +1,6 @@
 import { Readable } from 'node:stream';
-import { bindAsyncIterable } from '../context/bind.js';
-import { MetadataContext } from '../context/metadata-context.js';
+import { bindAsyncIterable } from '../../context/bind.js';
+import { MetadataContext } from '../../context/metadata-context.js';
 
 type Body = NonNullable<RequestInit['body']>;
 

@@ -1,8 +1,8 @@
 import { ConfigurationError, MetadataContext, type MetadataInput } from '@ctx/core';
 import { checkOptionNames, runInFreshScope } from '@ctx/core/adapter';
 import { AsyncResource } from 'node:async_hooks';
-import { RecordFailedError } from './errors.js';
-import { checkLimit } from './options.js';
+import { RecordFailedError } from '../errors.js';
+import { checkLimit } from '../options.js';
 import { openRecords } from './records.js';
 
 /** @example const options: ForEachRecordOptions<Row> = { derive: (row) => ({ 'tenant-id': row.tenant }) }; */

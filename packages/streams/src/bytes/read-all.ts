@@ -1,7 +1,7 @@
 import { checkOptionNames } from '@ctx/core/adapter';
 import { announcedLength, openChunks, type ByteSource } from './chunks.js';
-import { StreamLimitError } from './errors.js';
-import { checkLimit } from './options.js';
+import { StreamLimitError } from '../errors.js';
+import { checkLimit } from '../options.js';
 import { sideOf } from './side.js';
 
 /** @example const options: ReadAllOptions = { maxBytes: 65_536 }; */

@@ -1,5 +1,5 @@
 import type { Readable } from 'node:stream';
-import { isWebStream } from './chunks.js';
+import { isWebStream } from '../bytes/chunks.js';
 
 /** An iteration that can be given up while it waits. A stream's own iterator would wait on. */
 export interface Records<Value> {

@@ -3,8 +3,8 @@ import { checkOptionNames } from '@ctx/core/adapter';
 import { AsyncResource } from 'node:async_hooks';
 import type { Readable } from 'node:stream';
 import { announcedLength, isWebStream, openChunks, type ByteSource } from './chunks.js';
-import { StreamLimitError } from './errors.js';
-import { checkLimit } from './options.js';
+import { StreamLimitError } from '../errors.js';
+import { checkLimit } from '../options.js';
 import { Side, sideOf } from './side.js';
 
 /** @example const options: SplitOptions = { backpressure: 'new', maxLagBytes: 65_536 }; */

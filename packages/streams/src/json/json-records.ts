@@ -1,8 +1,8 @@
 import { ConfigurationError } from '@ctx/core';
 import { checkOptionNames } from '@ctx/core/adapter';
-import { openChunks, type ByteSource } from './chunks.js';
-import { JsonFramer, NONE } from './json-framer.js';
-import { checkLimit } from './options.js';
+import { openChunks, type ByteSource } from '../bytes/chunks.js';
+import { JsonFramer, NONE } from './framer.js';
+import { checkLimit } from '../options.js';
 
 /** @example const options: JsonRecordsOptions = { maxRecordBytes: 65_536, maxDepth: 16 }; */
 export interface JsonRecordsOptions {
