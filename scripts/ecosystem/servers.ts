@@ -4,10 +4,10 @@ import {
   findProgram,
   missingServer,
   startServer,
-  type DebianServer,
   type Launch,
   type Place,
 } from '../../packages/testkit/src/fixtures/debian-server.js';
+import { startRedisBroker } from '../../packages/testkit/src/fixtures/message-brokers.js';
 
 const HOST = '127.0.0.1';
 
@@ -24,6 +24,10 @@ function postgres({ port, folder }: Place): Launch {
   };
 }
 
+function memcached({ port }: Place): Launch {
+  return { args: ['--listen', HOST, '--port', String(port), '--user', 'nobody'] };
+}
+
 /** Gives `use` the addresses of a PostgreSQL, a Redis and a memcached that run until it is done. */
 export async function withServers<Result>(
   use: (addresses: Record<string, string>) => Promise<Result>,
@@ -34,21 +38,17 @@ export async function withServers<Result>(
     missingServer('memcached');
   if (missing) throw new Error(missing);
 
-  const running: DebianServer[] = [];
-  async function start(program: string, launch: (place: Place) => Launch): Promise<string> {
-    const server = await startServer(program, launch);
+  const running: { stop(): Promise<void> }[] = [];
+  async function addressOf(starting: Promise<{ port: number; stop(): Promise<void> }>) {
+    const server = await starting;
     running.push(server);
     return `${HOST}:${server.port}`;
   }
   try {
     return await use({
-      postgres: `postgres://ctx@${await start('postgres', postgres)}/postgres`,
-      redis: `redis://${await start('redis-server', ({ port }) => ({
-        args: ['--bind', HOST, '--port', String(port), '--save', ''],
-      }))}`,
-      memcached: await start('memcached', ({ port }) => ({
-        args: ['--listen', HOST, '--port', String(port), '--user', 'nobody'],
-      })),
+      postgres: `postgres://ctx@${await addressOf(startServer('postgres', postgres))}/postgres`,
+      redis: `redis://${await addressOf(startRedisBroker())}`,
+      memcached: await addressOf(startServer('memcached', memcached)),
     });
   } finally {
     await Promise.all(running.map((server) => server.stop()));

@@ -1,4 +1,4 @@
-import { missingServer, startServer } from '@ctx/testkit';
+import { missingServer, startRedisBroker } from '@ctx/testkit';
 import { expect, it, onTestFinished, vi } from 'vitest';
 import { run } from './run.js';
 
@@ -7,9 +7,7 @@ vi.setConfig({ testTimeout: 120_000 });
 it("runs a BullMQ job and its retry as the job's tenant, never as the worker's", async (test) => {
   const missing = missingServer('redis-server');
   test.skip(Boolean(missing), missing);
-  const redis = await startServer('redis-server', ({ port }) => ({
-    args: ['--bind', '127.0.0.1', '--port', String(port), '--save', ''],
-  }));
+  const redis = await startRedisBroker();
   onTestFinished(redis.stop);
   expect((await run('bullmq', { REDIS_PORT: redis.port })).toSorted()).toEqual([
     'mail for o1 {"tenant-id":["t1"]}',

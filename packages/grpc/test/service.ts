@@ -29,7 +29,7 @@ const SERVICE = Object.fromEntries(
   ]),
 );
 
-export const Service = makeGenericClientConstructor(SERVICE, 'Service');
+const Service = makeGenericClientConstructor(SERVICE, 'Service');
 
 export const as = (tenant, fn) => MetadataContext.run({ 'tenant-id': tenant }, fn);
 export const tenant = () => MetadataContext.current().firstValue('tenant-id');

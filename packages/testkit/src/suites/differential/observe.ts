@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
 import { request, type IncomingMessage, type RequestOptions } from 'node:http';
+import { headerLines } from '../../fixtures/http.js';
 
 export interface Call extends Pick<RequestOptions, 'path' | 'method' | 'agent'> {
   headers?: Record<string, string | string[]>;
@@ -10,7 +11,7 @@ export interface Call extends Pick<RequestOptions, 'path' | 'method' | 'agent'> 
 /** Not ASCII, since `echo` has more to do for such a value. */
 export const CONTEXT_HEADERS = { 'tenant-id': 'K\xf6ln' };
 
-const VARYING = new Set(['date', ...Object.keys(CONTEXT_HEADERS)]);
+const VARYING = ['date', ...Object.keys(CONTEXT_HEADERS)];
 
 export function digest(bytes: Buffer): string {
   if (bytes.length < 300) return bytes.toString('latin1');
@@ -35,10 +36,8 @@ export async function observe(port: number, { body, headers, ...call }: Call = {
   try {
     const [incoming] = (await once(outgoing, 'response')) as [IncomingMessage];
     outgoing.on('error', () => {});
-    const { statusCode, statusMessage, rawHeaders } = incoming;
-    const lines = rawHeaders.flatMap((name, at) =>
-      at % 2 || VARYING.has(name.toLowerCase()) ? [] : `${name}: ${rawHeaders[at + 1]}`,
-    );
+    const { statusCode, statusMessage } = incoming;
+    const lines = headerLines(incoming, VARYING);
     const head = { status: statusCode, statusMessage, headers: lines, interim };
     for await (const chunk of incoming) chunks.push(chunk as Buffer);
     return { ...head, body: digest(Buffer.concat(chunks)), trailers: incoming.rawTrailers };
