@@ -120,15 +120,22 @@ describe('a rule', () => {
     expect(valueOf(rule, 'http://köln.example:81')).toBe('cgn');
   });
 
-  it.each(['/t/a%2Fb', '/t/a;x', '//t/a', '//x/t/a', '/T/a', '/t//a', '/t/a/..;/b', '/t/K%F6ln'])(
-    'refuses the path %s, which can be read in two ways',
-    (path) => {
-      const rule = { from: 'path', pattern: '/t/*', default: 'main' };
-      expect(() => valueOf(rule, `http://a.test${path}`)).toThrow(
-        expect.objectContaining({ status: 400 }),
-      );
-    },
-  );
+  it.each([
+    '/t/a%2Fb',
+    '/t/a;x',
+    '//t/a',
+    '//x/t/a',
+    '/t\\%5C',
+    '/T/a',
+    '/t//a',
+    '/t/a/..;/b',
+    '/t/K%F6ln',
+  ])('refuses the path %s, which can be read in two ways', (path) => {
+    const rule = { from: 'path', pattern: '/t/*', default: 'main' };
+    expect(() => valueOf(rule, `http://a.test${path}`)).toThrow(
+      expect.objectContaining({ status: 400 }),
+    );
+  });
 
   it.each([
     ['/t/a/files/..%2Fb', {}, 'a'],
