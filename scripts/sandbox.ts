@@ -23,6 +23,8 @@ export function copyWorkspaces(folder: string): void {
   for (const file of readdirSync(ROOT).filter((name) => /^(tsconfig|vitest)\./.test(name))) {
     cpSync(join(ROOT, file), join(folder, file));
   }
+  // Some tests run the configuration that a page shows.
+  cpSync(join(ROOT, 'docs'), join(folder, 'docs'), { recursive: true });
   for (const group of ['packages', 'apps']) {
     for (const name of readdirSync(join(ROOT, group))) {
       const [from, to] = [join(ROOT, group, name), join(folder, group, name)];
