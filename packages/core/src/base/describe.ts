@@ -8,9 +8,14 @@ export function quote(text: unknown): string {
   );
 }
 
+/** For checks on every request, as `kindOf` builds its text each time. */
+export function tagOf(value: unknown): string {
+  return Object.prototype.toString.call(value);
+}
+
 /** Names a value's type without showing the value. */
 export function kindOf(value: unknown): string {
   if (value == null) return String(value);
-  const kind = Object.prototype.toString.call(value).slice(8, -1);
+  const kind = tagOf(value).slice(8, -1);
   return `${/^[AEIO]/.test(kind) ? 'an' : 'a'} ${kind}`;
 }

@@ -14,3 +14,9 @@ export function listEntries(list: unknown, source: string): string[] {
   }
   return entries.map((entry) => entry.trim()).filter((entry) => entry !== '');
 }
+
+export function areSame(one: readonly unknown[], other: readonly unknown[]): boolean {
+  if (one.length !== other.length) return false;
+  for (let at = 0; at < one.length; at++) if (one[at] !== other[at]) return false;
+  return true;
+}

@@ -1,4 +1,4 @@
-import { kindOf, quote } from './describe.js';
+import { kindOf, quote, tagOf } from './describe.js';
 import { ConfigurationError } from './errors.js';
 
 /**
@@ -28,7 +28,7 @@ export function checkFunction(value: unknown, option: string): void {
 
 /** A promise is truthy and has no keys, so an async callback would pass for an answer. */
 export function synchronous<T>(result: T, option: string): T {
-  if (!(result instanceof Promise) && kindOf(result) !== 'a Promise') return result;
+  if (!(result instanceof Promise) && tagOf(result) !== '[object Promise]') return result;
   void (result as Promise<unknown>).catch(() => {});
   throw new ConfigurationError(
     `The ${option} function returned a promise, but must answer at once. ` +

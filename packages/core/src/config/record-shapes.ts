@@ -1,3 +1,4 @@
+import { areSame } from '../base/lists.js';
 import { shapeOf, type Shape } from '../fields/read-record.js';
 import { freshSettings, knownSettings } from './in-force.js';
 import { judgeKey } from './likely-mistakes.js';
@@ -16,10 +17,4 @@ export function shapeFor(keys: readonly string[]): Shape {
   if (recent.unshift(shape) > KEPT) recent.pop();
   for (const key of keys) judgeKey(key, shape.rules.layout);
   return shape;
-}
-
-function areSame(one: readonly string[], other: readonly string[]): boolean {
-  if (one.length !== other.length) return false;
-  for (let at = 0; at < one.length; at++) if (one[at] !== other[at]) return false;
-  return true;
 }

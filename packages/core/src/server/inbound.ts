@@ -1,4 +1,4 @@
-import { kindOf } from '../base/describe.js';
+import { kindOf, tagOf } from '../base/describe.js';
 import { ConfigurationError, InvalidMetadataError, RequestRejectedError } from '../base/errors.js';
 import { checkFunction, checkOptionNames, synchronous } from '../base/option-checks.js';
 import { trace } from '../base/trace.js';
@@ -112,7 +112,7 @@ export function httpInbound<Request>(options: InboundOptions<Request> = {}): Htt
       }
       const read = contextOf(scope);
       const derived =
-        derive && mergeDerived(new Set([root, scope]), synchronous(derive(request), 'derive'));
+        derive && mergeDerived(root, scope, synchronous(derive(request), 'derive'));
       trace?.(requestLine(raw, isNew ? read : undefined, removed, derived));
     } catch (cause) {
       trace?.(refusalLine(raw, toError(cause)));
@@ -159,16 +159,17 @@ function distrust(scope: Scope, fields: ReadonlySet<string>): void {
   });
 }
 
-function mergeDerived(scopes: Iterable<Scope>, derived: MetadataInput): MetadataContext {
+function mergeDerived(root: Scope, scope: Scope, derived: MetadataInput): MetadataContext {
   if (derived == null) return EMPTY;
-  if (kindOf(derived) !== 'an Object') {
+  if (tagOf(derived) !== '[object Object]') {
     throw new ConfigurationError(
       `The derive function returned ${kindOf(derived)}. Return an object: { 'tenant-id': value }.`,
     );
   }
   try {
     const context = toContext(derived);
-    for (const scope of scopes) mergeInto(scope, context, 'REPLACE');
+    mergeInto(root, context, 'REPLACE');
+    if (scope !== root) mergeInto(scope, context, 'REPLACE');
     return context;
   } catch (cause) {
     if (!(cause instanceof InvalidMetadataError)) throw cause;

@@ -1,10 +1,12 @@
 import { unescape } from 'node:querystring';
 import { kindOf } from '../base/describe.js';
 import { ConfigurationError } from '../base/errors.js';
+import { areSame } from '../base/lists.js';
 import { synchronous } from '../base/option-checks.js';
 import { settings } from '../config/in-force.js';
 import { judgeOption } from '../config/likely-mistakes.js';
 import { parseFieldNames } from '../fields/field-names.js';
+import { layoutOf, positionOf, type Layout } from '../fields/fields.js';
 import type { FieldName } from '../fields/keys.js';
 import { deleteHeader } from '../wire/header-objects.js';
 import { isWebHeaders, plainHeaders } from '../wire/http-headers.js';
@@ -32,50 +34,65 @@ export function untrustedRemover<Request>(
   if (typeof trust !== 'function') {
     const trusted = parseTrust(trust, 'The option trust');
     if (trusted === true) return () => undefined;
-    let known: { names: readonly string[]; untrusted: ReadonlySet<string> } | undefined;
-    return (_request, raw) => {
-      const { names } = settings().layout;
-      if (known?.names !== names) known = { names, untrusted: allBut(trusted) };
-      return removeFields(raw, known.untrusted);
-    };
+    const untrusted = allBut(trusted);
+    return (_request, raw) => removeFields(raw, untrusted());
   }
+  const all = allBut(new Set());
+  let last: { answer: readonly unknown[]; untrusted: () => Layout } | undefined;
+
+  function untrustedBy(answer: TrustedFields): Layout | undefined {
+    if (typeof answer === 'boolean') return answer ? undefined : all();
+    if (!last || !Array.isArray(answer) || !areSame(last.answer, answer)) {
+      const trusted = parseTrust(answer, 'The result of the trust function') as ReadonlySet<string>;
+      const names = answer.map((name) => name.trim()).filter(Boolean);
+      last = { answer: [...answer], untrusted: allBut(trusted, names) };
+    }
+    return last.untrusted();
+  }
+
   return (request, raw) => {
-    let trusted: true | ReadonlySet<string>;
+    let untrusted: Layout | undefined;
     try {
-      const answer = synchronous(trust(request), 'trust');
-      trusted = parseTrust(answer, 'The result of the trust function');
-      if (Array.isArray(answer))
-        judgeOption('trust', answer.map((name) => name.trim()).filter(Boolean), settings().layout);
+      untrusted = untrustedBy(synchronous(trust(request), 'trust'));
     } catch (error) {
       // An error handler may still forward the request.
-      removeAllBut(new Set(), raw);
+      removeFields(raw, all());
       throw error;
     }
-    return removeAllBut(trusted, raw);
+    return untrusted && removeFields(raw, untrusted);
   };
 }
 
-function removeAllBut(trusted: true | ReadonlySet<string>, request: InboundRequest) {
-  return trusted === true ? undefined : removeFields(request, allBut(trusted));
-}
-
-function allBut(trusted: ReadonlySet<string>): Set<string> {
-  return lowerCase(settings().layout.names.filter((name) => !trusted.has(name.toLowerCase())));
+/** Gives the other fields in lower case, and judges `spelt`, anew whenever the fields change. */
+function allBut(trusted: ReadonlySet<string>, spelt: readonly string[] = []): () => Layout {
+  let known: { layout: Layout; others: Layout } | undefined;
+  return () => {
+    const { layout } = settings();
+    if (known?.layout !== layout) {
+      judgeOption('trust', spelt, layout);
+      const others = [...lowerCase(layout.names)].filter((name) => !trusted.has(name));
+      known = { layout, others: layoutOf(others) };
+    }
+    return known.others;
+  };
 }
 
 /**
  * Removes `fields` from every view of a request's headers, so that no proxy forwards them. They go
  * from `baggage` too, which a later service may read as context. Gives the fields that were sent.
  */
-function removeFields(request: InboundRequest, fields: ReadonlySet<string>): Set<string> {
+function removeFields(request: InboundRequest, fields: Layout): Set<string> | undefined {
   // A test's double may have no headers.
   const headers = plainHeaders((request as Partial<InboundRequest>).headers ?? {});
-  const sent = lowerCase(Object.keys(headers).filter((key) => fields.has(key.toLowerCase())));
-  for (const name of sent) rewriteHeader(request, name, '');
+  let sent: Set<string> | undefined;
+  for (const key of Object.keys(headers)) {
+    if (positionOf(fields, key) !== undefined) (sent ??= new Set()).add(key.toLowerCase());
+  }
+  sent?.forEach((name) => rewriteHeader(request, name, ''));
   if (headers.baggage == null) return sent;
 
   const members = String(headers.baggage).split(',');
-  const kept = members.filter((member) => !fields.has(baggageKey(member)));
+  const kept = members.filter((member) => !fields.positions.has(baggageKey(member)));
   if (kept.length < members.length) rewriteHeader(request, 'baggage', kept.join().trim());
   return sent;
 }
