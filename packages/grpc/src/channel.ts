@@ -28,7 +28,7 @@ export function scopeChannel(channel: Channel): void {
     const scope = holdScope();
     const call = createCall.apply(channel, args);
     const { start, sendMessageWithContext } = call;
-    call.start = (metadata, listener) => {
+    const startInScope: typeof start = (metadata, listener) => {
       const isReady = getConnectivityState.call(channel, false) === READY;
       (isReady ? scope : outside).apply(start, call, [
         metadata,
@@ -39,11 +39,15 @@ export function scopeChannel(channel: Channel): void {
         },
       ]);
     };
-    call.sendMessageWithContext = (context, message) => {
+    const sendInScope: typeof sendMessageWithContext = (context, message) => {
       const { callback } = context;
       const scoped = callback && { ...context, callback: inThisScope(callback, scope) };
       sendMessageWithContext.call(call, scoped ?? context, message);
     };
+    // V8 puts a function literal that is assigned to a property into old space, where it would
+    // keep its whole call alive until a full collection.
+    call.start = startInScope;
+    call.sendMessageWithContext = sendInScope;
     return call;
   };
 }

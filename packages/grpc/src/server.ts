@@ -40,7 +40,7 @@ export function metadataContext(
   return function metadataContextInterceptor({ path }, call) {
     const { start, sendMessage } = call;
     let scope = holdScope('none');
-    call.start = (listener) =>
+    const startInScope: typeof start = (listener) =>
       start.call(call, {
         onReceiveMetadata: (metadata) =>
           enter(describe(call, path, metadata), (refusal) => {
@@ -52,8 +52,12 @@ export function metadataContext(
         onReceiveHalfClose: () => scope.apply(listener.onReceiveHalfClose, listener, []),
         onCancel: () => scope.apply(listener.onCancel, listener, []),
       });
-    call.sendMessage = (message, sent) =>
+    const sendInScope: typeof sendMessage = (message, sent) =>
       sendMessage.call(call, message, () => scope.apply(sent, undefined, []));
+    // V8 puts a function literal that is assigned to a property into old space, where it would
+    // keep its whole call alive until a full collection.
+    call.start = startInScope;
+    call.sendMessage = sendInScope;
     return call as ServerInterceptingCall;
   };
 }

@@ -15,8 +15,11 @@ export function metadataContext(options?: InboundOptions<Context>): Middleware {
     guardApp(ctx.app);
     // Koa reports errors and pipes a body only after the middleware, outside our scope.
     const { onerror } = ctx;
-    ctx.onerror = (error) =>
+    const inScope: Context['onerror'] = (error) =>
       error ? runInRequestScope(ctx.req, () => onerror.call(ctx, error)) : onerror.call(ctx, error);
+    // V8 puts a function literal that is assigned to a property into old space, where it would
+    // keep its whole request alive until a full collection.
+    ctx.onerror = inScope;
     (ctx.res as Partial<Context['res']> | undefined)?.on?.('pipe', (body: Readable) =>
       readInScope(ctx, body),
     );

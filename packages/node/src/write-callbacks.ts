@@ -15,9 +15,12 @@ function inWritersScope(write: Method<unknown>): Method<unknown> {
     const callback = args.at(-1);
     if (typeof callback === 'function') {
       const writer = holdScope();
-      args[args.length - 1] = function (this: unknown, ...results: unknown[]) {
+      const inScope = function (this: unknown, ...results: unknown[]) {
         return writer.apply(callback as Method<unknown>, this, results);
       };
+      // V8 puts a function literal that is assigned to a property into old space, where it would
+      // keep its whole request alive until a full collection.
+      args[args.length - 1] = inScope;
     }
     return write.apply(this, args);
   }

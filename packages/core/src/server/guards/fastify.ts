@@ -86,7 +86,10 @@ function guardWithDone(hook: Layer): Layer {
   return function (...args) {
     const raw = rawOf(args[0]);
     const done = args[args.length - 1] as Layer;
-    args[args.length - 1] = (...results: unknown[]) => applyAsLayer(raw, done, undefined, results);
+    const guarded = (...results: unknown[]) => applyAsLayer(raw, done, undefined, results);
+    // V8 puts a function literal that is assigned to a property into old space, where it would
+    // keep its whole request alive until a full collection.
+    args[args.length - 1] = guarded;
     return applyAsLayer(raw, hook, this, args);
   };
 }
