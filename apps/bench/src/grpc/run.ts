@@ -43,7 +43,7 @@ export default async function run(): Promise<Measurement[]> {
   );
   const peers = ['OpenTelemetry'];
   const samples = await interleave(['ctx', ...peers, 'no context'], (name) => enter(name, port), {
-    launches: 3,
+    launches: 2,
     warmUps: 24,
     rounds: 15,
   });
