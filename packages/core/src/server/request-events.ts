@@ -1,4 +1,3 @@
-import { EventEmitter } from 'node:events';
 import { storage, type Scope } from '../context/scope.js';
 import { intercept } from './intercept.js';
 
@@ -26,8 +25,7 @@ function bind(source: object, scope: Scope): void {
   emitter[SCOPE] = scope;
   const { emit } = emitter;
   if (typeof emit !== 'function') return;
-  // One function for all requests, rather than a closure for each, lets V8 inline it.
-  emitter.emit = emit === plainEmit ? plainEmitInScope : inScope(emit);
+  emitter.emit = inScope(emit);
 }
 
 function inScope(emit: Emitter['emit']): Emitter['emit'] {
@@ -38,9 +36,6 @@ function inScope(emit: Emitter['emit']): Emitter['emit'] {
     return storage.run(scope, Reflect.apply, emit, this, args) as boolean;
   };
 }
-
-const plainEmit = EventEmitter.prototype.emit;
-const plainEmitInScope = inScope(plainEmit);
 
 // Express swaps the prototypes of req and res. Before version 13, V8 then builds a new hidden class
 // for every property that anyone adds to them, on every request. A dictionary has none to build.
