@@ -144,6 +144,7 @@ async function testFromGit(): Promise<void> {
     'kafkajs',
     'grpc',
     'amqplib',
+    'node',
     'streams',
     'gateway',
   ]) {

@@ -39,7 +39,8 @@ export class MetadataContextPropagator implements TextMapPropagator {
     // A setter can remove nothing. One that wrote elsewhere shows that these keys are no headers.
     if (baggage !== '' && String(headers[BAGGAGE]) !== baggage) return;
     for (const key of keysFor(headers, BAGGAGE)) {
-      const isReplaced = active === undefined || baggageFor({ baggage: headers[key] }) !== undefined;
+      const isReplaced =
+        active === undefined || baggageFor({ baggage: headers[key] }) !== undefined;
       if (isReplaced && (baggage === '' || key !== BAGGAGE)) Reflect.deleteProperty(headers, key);
     }
   }

@@ -1,5 +1,4 @@
 // A service that has OpenTelemetry and no ctx. It calls the URL in its path, and passes on the answer.
-/* eslint-disable @typescript-eslint/no-require-imports -- The instrumentation hooks require(). */
 const { context, propagation, trace } = require('@opentelemetry/api');
 const { AsyncLocalStorageContextManager } = require('@opentelemetry/context-async-hooks');
 const core = require('@opentelemetry/core');

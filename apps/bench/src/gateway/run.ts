@@ -59,7 +59,13 @@ export default async function run(): Promise<Measurement[]> {
     const inOrder = Object.fromEntries(Object.keys(samples).map((name) => [name, cpu[name] ?? []]));
     return [
       { work: 'Reverse proxy, throughput', unit: 'requests/s', better: 'higher', samples },
-      { work: 'Reverse proxy, CPU per request', unit: 'µs', better: 'lower', samples: inOrder },
+      {
+        work: 'Reverse proxy, CPU per request',
+        unit: 'µs',
+        better: 'lower',
+        samples: inOrder,
+        peers: ['@fastify/http-proxy', 'nginx'],
+      },
     ];
   } finally {
     await upstream.stop();

@@ -111,8 +111,7 @@ export function httpInbound<Request>(options: InboundOptions<Request> = {}): Htt
         for (const each of new Set([root, scope])) distrust(each, removed);
       }
       const read = contextOf(scope);
-      const derived =
-        derive && mergeDerived(root, scope, synchronous(derive(request), 'derive'));
+      const derived = derive && mergeDerived(root, scope, synchronous(derive(request), 'derive'));
       trace?.(requestLine(raw, isNew ? read : undefined, removed, derived));
     } catch (cause) {
       trace?.(refusalLine(raw, toError(cause)));
