@@ -30,18 +30,37 @@ export function writeHeader(headers: Headers, name: string, value: unknown): voi
  */
 export function hideHeader(headers: Headers, name: string, own: unknown, value: unknown): void {
   if (own !== undefined || headers[name] !== value) writeHeader(headers, respelt(name), own);
-  Object.defineProperty(headers, name, {
+  if (!Object.hasOwn(headers, HIDDEN)) {
+    Object.defineProperty(headers, HIDDEN, { value: {} });
+    if (headers.get && !Object.hasOwn(headers, 'get')) {
+      Object.defineProperty(headers, 'get', READERS.get);
+      Object.defineProperty(headers, 'has', READERS.has);
+    }
+  }
+  (headers as Hiding)[HIDDEN][name] = value;
+  Object.defineProperty(headers, name, accessors.get(name) ?? accessorFor(name));
+}
+
+const HIDDEN = Symbol('hidden');
+type Hiding = Headers & { [HIDDEN]: Headers };
+
+// V8 keeps accessors in the old heap, so those of one call would keep that call alive there.
+const accessors = new Map<string, PropertyDescriptor>();
+
+function accessorFor(name: string): PropertyDescriptor {
+  const accessor: PropertyDescriptor & ThisType<Hiding> = {
     enumerable: false,
     configurable: true,
-    get: () => value,
-    set(this: Headers, changed: unknown) {
+    get() {
+      return this[HIDDEN][name];
+    },
+    set(changed: unknown) {
       delete this[name];
       writeHeader(this, name, changed);
     },
-  });
-  if (Object.hasOwn(headers, 'get') || !headers.get) return;
-  Object.defineProperty(headers, 'get', READERS.get);
-  Object.defineProperty(headers, 'has', READERS.has);
+  };
+  accessors.set(name, accessor);
+  return accessor;
 }
 
 const respelt = (name: string) => (/[a-z]/.test(name) ? name.toUpperCase() : name.toLowerCase());

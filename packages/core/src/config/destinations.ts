@@ -18,7 +18,7 @@ const ENTRY =
 // A WebSocket handshake is an HTTP request to the same origin.
 const httpScheme = (protocol: string) => protocol.replace(/^ws/, 'http');
 const portOf = (url: URL) => Number(url.port || (httpScheme(url.protocol) === 'https:' ? 443 : 80));
-const hostOf = (url: URL) => url.hostname.replace(/\.$/, '');
+const hostOf = ({ hostname }: URL) => (hostname.endsWith('.') ? hostname.slice(0, -1) : hostname);
 
 function parseEntry(entry: string, source: string): DestinationCheck {
   const [, scheme, wildcard, host, port] = ENTRY.exec(entry) ?? [];
@@ -31,8 +31,9 @@ function parseEntry(entry: string, source: string): DestinationCheck {
     );
   }
   const name = hostOf(listed);
+  const suffix = `.${name}`;
   return (url) =>
-    (wildcard ? hostOf(url).endsWith(`.${name}`) : hostOf(url) === name) &&
+    (wildcard ? hostOf(url).endsWith(suffix) : hostOf(url) === name) &&
     (!scheme || httpScheme(url.protocol) === httpScheme(listed.protocol)) &&
     (!(scheme ?? port) || portOf(url) === portOf(listed));
 }

@@ -24,6 +24,8 @@ const keysByName = new Map<string, string>();
 /** Going through the environment is too slow for each read. */
 export function findMisreadNames(): void {
   keysByName.clear();
+  // For a file that loads later. A key that is built for each read costs as much as the read.
+  for (const name of VARIABLES) keysByName.set(name, `\ufeff${name}`);
   for (const key of Object.keys(process.env)) {
     if (writtenName(key) !== key) keysByName.set(writtenName(key), key);
   }
