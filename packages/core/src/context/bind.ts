@@ -4,9 +4,10 @@ interface Emitter {
   emit(event: never, ...args: never[]): unknown;
 }
 
-type Emit = (this: unknown, ...args: unknown[]) => unknown;
+/** On a bound `emit`: the one that it stands for, so that a later binding can replace it. */
+export const UNBOUND: unique symbol = Symbol.for('@ctx/core/unbound');
 
-const UNBOUND = Symbol.for('@ctx/core/unbound');
+export type Emit = ((this: unknown, ...args: unknown[]) => unknown) & { [UNBOUND]?: Emit };
 
 /**
  * Runs all of an emitter's listeners in the context as it is now, whoever emits. Bind only an
@@ -16,7 +17,7 @@ const UNBOUND = Symbol.for('@ctx/core/unbound');
  */
 export function bindEmitter<T extends Emitter>(emitter: T): T {
   const scope = copyScope(currentScope());
-  const current = emitter.emit as Emit & { [UNBOUND]?: Emit };
+  const current = emitter.emit as Emit;
   const unbound = current[UNBOUND] ?? current;
   function emit(this: unknown, ...args: unknown[]): unknown {
     return enterWithElements(scope, () => unbound.apply(this, args));

@@ -1,10 +1,6 @@
 import { EventEmitter } from 'node:events';
+import { UNBOUND, type Emit } from './bind.js';
 import { storage, type Scope } from './scope.js';
-
-type Emit = ((this: unknown, ...args: unknown[]) => unknown) & { [UNBOUND]?: Emit };
-
-// As in bindEmitter, so that an app's own binding replaces an adapter's.
-const UNBOUND = Symbol.for('@ctx/core/unbound');
 
 const HELD = Symbol('held scope');
 

@@ -87,7 +87,11 @@ export function isOnPurpose(): boolean {
 }
 
 export function currentScope(): Scope | undefined {
-  let scope = storage.getStore();
+  return stillOpen(storage.getStore());
+}
+
+/** `scope`, or what a read finds in its place once it is closed. */
+export function stillOpen(scope: Scope | undefined): Scope | undefined {
   while (scope?.closed) scope = scope.parent;
   return scope;
 }

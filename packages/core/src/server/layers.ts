@@ -1,5 +1,5 @@
 import { state } from '../base/shared-state.js';
-import { storage, type Scope } from '../context/scope.js';
+import { currentScope, stillOpen, storage, type Scope } from '../context/scope.js';
 import { isCopy, scopeOf } from './request-scope.js';
 
 // An adapter may run a layer for each message of a request that lasts for days.
@@ -61,11 +61,11 @@ export interface HeldLayer {
  * @example const layer = holdLayer(); middleware(message, () => layer.next(next));
  */
 export function holdLayer(): HeldLayer {
-  const own = stillOpen(storage.getStore());
+  const own = currentScope();
   const { scopesOpened: since = 0 } = state;
   const unit = own?.root ?? own?.owner ?? own;
   function enter<Result>(fn: () => Result, isNext: boolean): Result {
-    const scope = stillOpen(storage.getStore());
+    const scope = currentScope();
     if (!own || !unit || scope === own) return fn();
     const mayStand = scope && (isNext || scope.root === unit || scope.owner === unit);
     if (!mayStand || !wasOpenedAroundNext(scope, unit, since)) return storage.run(own, fn);
@@ -86,10 +86,6 @@ export function nextLayerScope(root: Scope, active: Scope | undefined): Scope {
   const scope = stillOpen(active);
   const stands = scope && scope !== last && wasOpenedAroundNext(scope, root, since);
   return (root.lastLayer = stands ? adopt(scope, root, last) : last);
-}
-
-function stillOpen(scope: Scope | undefined): Scope | undefined {
-  return scope?.closed ? stillOpen(scope.parent) : scope;
 }
 
 /** If not, `scope` came with the callback of something shared. The last layer began at `since`. */
