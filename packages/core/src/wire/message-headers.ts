@@ -1,3 +1,4 @@
+import { copyToExtend } from '../base/copy.js';
 import { isUtf8 } from 'node:buffer';
 import { quote } from '../base/describe.js';
 import { checkOptionNames } from '../base/option-checks.js';
@@ -96,11 +97,11 @@ export function sender(
     const sent = layout.names
       .map((name, position) => ({ name, position, text: texts[position] ?? '' }))
       .filter(({ text }) => text !== '')
-      .map((field) => ({ ...field, header: toHeader(field.text) }));
+      .map(({ name, position, text }) => ({ name, position, text, header: toHeader(text) }));
     if (sent.length === 0) return undefined;
 
     return ((headers) => {
-      const result: Record<string, unknown> = { ...headers };
+      const result = copyToExtend(headers);
       const own = headers ? findHeaders(headers, layout) : [];
       for (const { name, position, text, header } of sent) {
         if (!(position in own)) {

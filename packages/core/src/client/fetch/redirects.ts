@@ -1,3 +1,4 @@
+import { copyToExtend } from '../../base/copy.js';
 import { withChanges } from './headers.js';
 import type { OutboundCall } from '../outbound.js';
 import { nextReferrer, rulesFor, STANDARD } from './redirect-rules.js';
@@ -78,7 +79,7 @@ export async function fetchWithContext(
 
 /** `init` over the options of `request`, spelt out, as a later hop has no `Request` to take them from. */
 export function spellOut(request: Request | undefined, init: RequestInit | undefined): RequestInit {
-  const options: Record<string, unknown> = { ...init };
+  const options = copyToExtend(init);
   if (!request && (!init || Object.getPrototypeOf(init) === Object.prototype)) return options;
   // Any option that is given resets the referrer of a Request.
   const resets = Object.values(init ?? {}).some((value) => value !== undefined);
