@@ -1,7 +1,10 @@
 export type Headers = Record<string, unknown>;
 
+/** The length and the first letter tell most names apart, for less than `toLowerCase()` costs. */
 const isCalled = (key: string, name: string) =>
-  key.length === name.length && (key === name || key.toLowerCase() === name.toLowerCase());
+  key.length === name.length &&
+  (key.charCodeAt(0) | 0x20) === (name.charCodeAt(0) | 0x20) &&
+  (key === name || key.toLowerCase() === name.toLowerCase());
 
 /** All spellings of a header together. To axios, `false` means "do not send". */
 export function readHeader(

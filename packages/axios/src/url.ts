@@ -7,7 +7,8 @@ export function urlOf(config: Config, forQuery?: Axios): string {
   const { baseURL, params, socketPath } = config;
   let url = String(config.url ?? '');
   if (baseURL && (config.allowAbsoluteUrls === false || !ABSOLUTE.test(url))) {
-    url = url ? `${baseURL.replace(/\/+$/, '')}/${url.replace(/^\/+/, '')}` : baseURL;
+    const base = baseURL.endsWith('/') ? baseURL.replace(/\/+$/, '') : baseURL;
+    url = url ? `${base}/${url.replace(/^\/+/, '')}` : baseURL;
   }
   if (socketPath) url = URL.parse(url, 'http://localhost')?.href ?? url;
   if (!forQuery || !params || !URL.canParse(url)) return url;

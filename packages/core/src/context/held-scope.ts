@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
 import { UNBOUND, type Emit } from './bind.js';
-import { storage, type Scope } from './scope.js';
+import { callIn, storage, type Scope } from './scope.js';
 
 const HELD = Symbol('held scope');
 
@@ -9,10 +9,10 @@ type Bound = EventEmitter & { [HELD]?: Scope | undefined };
 function inScope(unbound: Emit): Emit {
   const emit: Emit = function (...args) {
     const emitter = this as Bound | undefined;
-    const [event] = args as [string];
+    const event = args[0] as string;
     const isUnheard = unbound === plainEmit && event !== 'error' && !emitter?.listenerCount(event);
     if (isUnheard || storage.getStore() === emitter?.[HELD]) return unbound.apply(this, args);
-    return storage.run(emitter?.[HELD], Reflect.apply, unbound, this, args) as unknown;
+    return callIn(emitter?.[HELD], unbound, this, ...args);
   };
   return Object.assign(emit, { [UNBOUND]: unbound });
 }

@@ -105,6 +105,19 @@ export function requireScope(caller: string): Scope {
   );
 }
 
+/**
+ * Calls a method in `scope`. Its callers mostly need no other scope, and spread their arguments, as
+ * V8 builds no array of them unless one is handed on.
+ */
+export function callIn<This, Args extends unknown[], Result>(
+  scope: Scope | undefined,
+  method: (this: This, ...args: Args) => Result,
+  self: This,
+  ...args: Args
+): Result {
+  return storage.run(scope, Reflect.apply, method, self, args) as Result;
+}
+
 /** Makes `scope` current from here on, until it is closed. */
 export function enterUntilClosed(scope: Scope): Closeable {
   scope.parent = currentScope();

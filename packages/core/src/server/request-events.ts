@@ -1,4 +1,4 @@
-import { storage, type Scope } from '../context/scope.js';
+import { callIn, storage, type Scope } from '../context/scope.js';
 import { intercept } from './intercept.js';
 
 /** Where a request and its response hold their scope. */
@@ -33,7 +33,7 @@ function inScope(emit: Emitter['emit']): Emitter['emit'] {
     if (this.listenerCount?.(args[0]) === 0) return emit.apply(this, args);
     const scope = this[SCOPE]?.lastLayer ?? this[SCOPE];
     if (storage.getStore() === scope) return emit.apply(this, args);
-    return storage.run(scope, Reflect.apply, emit, this, args) as boolean;
+    return callIn(scope, emit, this, ...args);
   };
 }
 

@@ -6,9 +6,9 @@ import { synchronous } from '../base/option-checks.js';
 import { settings } from '../config/in-force.js';
 import { judgeOption } from '../config/likely-mistakes.js';
 import { parseFieldNames } from '../fields/field-names.js';
-import { layoutOf, positionOf, type Layout } from '../fields/fields.js';
+import { layoutOf, type Layout } from '../fields/fields.js';
 import type { FieldName } from '../fields/keys.js';
-import { deleteHeader } from '../wire/header-objects.js';
+import { deleteHeader, positionOfHeader } from '../wire/header-objects.js';
 import { isWebHeaders, plainHeaders } from '../wire/http-headers.js';
 import type { InboundRequest } from './request-scope.js';
 
@@ -85,8 +85,8 @@ function removeFields(request: InboundRequest, fields: Layout): Set<string> | un
   // A test's double may have no headers.
   const headers = plainHeaders((request as Partial<InboundRequest>).headers ?? {});
   let sent: Set<string> | undefined;
-  for (const key of Object.keys(headers)) {
-    if (positionOf(fields, key) !== undefined) (sent ??= new Set()).add(key.toLowerCase());
+  for (const key in headers) {
+    if (positionOfHeader(fields, key) !== undefined) (sent ??= new Set()).add(key.toLowerCase());
   }
   sent?.forEach((name) => rewriteHeader(request, name, ''));
   if (headers.baggage == null) return sent;

@@ -1,13 +1,16 @@
 import { positionOf, type Layout } from '../fields/fields.js';
 
+/** `positionOf` for a header's name, most of which are no field's. */
+export function positionOfHeader(layout: Layout, key: string): number | undefined {
+  const { initials = ~0 } = layout;
+  return (initials & (1 << key.charCodeAt(0))) === 0 ? undefined : positionOf(layout, key);
+}
+
 /** What `headers` holds under each name of `layout`, all spellings together. */
 export function findHeaders(headers: object, layout: Layout): unknown[] {
   const found = new Array<unknown>(layout.names.length);
-  const { lengths, initials = ~0 } = layout;
   for (const key in headers) {
-    if ((lengths & (1 << key.length)) === 0 || (initials & (1 << key.charCodeAt(0))) === 0)
-      continue;
-    const position = positionOf(layout, key);
+    const position = positionOfHeader(layout, key);
     // In this form, V8 answers the question from the loop's own bookkeeping.
     if (position === undefined || !Object.prototype.hasOwnProperty.call(headers, key)) continue;
     const header = (headers as Record<string, unknown>)[key];

@@ -1,4 +1,4 @@
-import { applyAsLayer } from '../layers.js';
+import { callAsLayer } from '../layers.js';
 import { guardOnce, isGuarded, type Layer } from './guarded.js';
 
 /** What the routers of Express 4 and 5 have in common. */
@@ -55,17 +55,17 @@ const guardRequest = (method: Layer): Layer =>
     // A library's router may come from another copy of Express.
     const { handle } = this as { handle: unknown };
     if (isRouter(handle)) guardRouter(handle);
-    return applyAsLayer(args[0] as object, method, this, args);
+    return callAsLayer(args[0] as object, method, this, ...args);
   };
 
 const guardError = (method: Layer): Layer =>
   function (...args) {
-    return applyAsLayer(args[1] as object, method, this, args);
+    return callAsLayer(args[1] as object, method, this, ...args);
   };
 
 const guardParam = (callback: Layer): Layer =>
   function (...args) {
-    return applyAsLayer(args[0] as object, callback, this, args);
+    return callAsLayer(args[0] as object, callback, this, ...args);
   };
 
 /** The router calls these itself, past `Layer`. */

@@ -1,4 +1,4 @@
-import { applyAsLayer } from '../layers.js';
+import { callAsLayer } from '../layers.js';
 import { guardOnce, type Layer } from './guarded.js';
 
 const HOOKS = [
@@ -78,7 +78,7 @@ const rawOf = (request: unknown) => (request as { raw?: object } | undefined)?.r
 function guardAt(position: number): (layer: Layer) => Layer {
   return (layer) =>
     function (...args) {
-      return applyAsLayer(rawOf(args[position]), layer, this, args);
+      return callAsLayer(rawOf(args[position]), layer, this, ...args);
     };
 }
 
@@ -86,11 +86,11 @@ function guardWithDone(hook: Layer): Layer {
   return function (...args) {
     const raw = rawOf(args[0]);
     const done = args[args.length - 1] as Layer;
-    const guarded = (...results: unknown[]) => applyAsLayer(raw, done, undefined, results);
+    const guarded = (...results: unknown[]) => callAsLayer(raw, done, undefined, ...results);
     // V8 puts a function literal that is assigned to a property into old space, where it would
     // keep its whole request alive until a full collection.
     args[args.length - 1] = guarded;
-    return applyAsLayer(raw, hook, this, args);
+    return callAsLayer(raw, hook, this, ...args);
   };
 }
 
