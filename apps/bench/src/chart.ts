@@ -16,7 +16,7 @@ export function chart({ byNode }: Results): string {
   let y = 26;
   nodes[0]?.[1].forEach(({ work, unit, figures }, index) => {
     const names = Object.keys(figures);
-    if (/B$/.test(unit) || names.length < 2) return;
+    if (/B$|instructions/.test(unit) || names.length < 2) return;
     const costOf = (name: string) => nodes.map(([, all]) => all[index]?.figures[name]?.cost ?? 0);
     const highest = Math.max(...names.flatMap(costOf));
     parts.push(text(12, (y += ROW + 10), work, bold));

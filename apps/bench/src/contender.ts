@@ -9,14 +9,17 @@ export interface ContenderProcess {
   stop(): Promise<void>;
 }
 
+/** `runner` is the command that runs Node, with Node itself last. */
 export async function startContender(
   script: URL,
   args: string[],
   flags: string[] = [],
-): Promise<ContenderProcess> {
+  [execPath, ...runner]: string[] = [process.execPath],
+): Promise<ContenderProcess & { readonly pid: number }> {
   const child = fork(script, args, {
+    execPath,
     // Only the ESM hook: the other would give a CommonJS peer a second copy of Nest.
-    execArgv: ['--import', 'tsx/esm', '--no-warnings', ...flags],
+    execArgv: [...runner, '--import', 'tsx/esm', '--no-warnings', ...flags],
     env: { ...process.env, NODE_ENV: 'production', KAFKAJS_NO_PARTITIONER_WARNING: '1' },
   });
   const exited = once(child, 'exit');
@@ -28,6 +31,7 @@ export async function startContender(
   let last = answer();
   return {
     ready: await last,
+    pid: child.pid as number,
     // One at a time, as two contenders may share the process.
     ask: (question = 'round') => (last = last.then(() => (child.send(question), answer()))),
     stop: async () => void (child.kill(), await exited),
@@ -51,6 +55,9 @@ export interface Entrant {
   round(): Promise<number>;
   stop(): Promise<void>;
 }
+
+/** V8 gives code that runs once a request its last tier only after some 11,000 of them. */
+export const WARM_UP_CALLS = 20_000;
 
 export interface Plan {
   launches: number;

@@ -2,6 +2,9 @@ export const FIELDS = ['tenant-id', 'processes', 'ab-variant'] as const;
 
 export type Fields = Record<(typeof FIELDS)[number], string>;
 
+/** Of a client on a stub. */
+export const CALLS_A_ROUND = 1000;
+
 // One flat string, as a parser makes it, not a rope.
 const flat = (text: string) => Buffer.from(text).toString('latin1');
 

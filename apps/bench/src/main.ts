@@ -14,7 +14,7 @@ import { leadTable, table } from './table.js';
 
 const SUITES = [
   ...Object.keys(APPS).map((app) => `http:${app}`),
-  ...['grpc', 'calls', 'clients', 'kafka', 'streams', 'gateway'],
+  ...['grpc', 'calls', 'clients', 'kafka', 'streams', 'gateway', 'instructions'],
 ];
 const USAGE = `Usage: npm run bench -- [--node 20|22|24|26]… [--resume] [--write | --launches N] [suite]…
 Suites: ${SUITES.join(', ')}; or http for all of those.

@@ -10,8 +10,9 @@ function cells(figure: Figure | undefined, ours: Figure | undefined): string[] {
   if (!figure || !ours) return ['', ''];
   // A ratio to next to nothing says nothing.
   const comparable = figure !== ours && ours.median >= 1;
+  const [low, high] = figure.spread;
   return [
-    `${number(figure.median)} (${figure.spread.map(number).join('–')})`,
+    number(figure.median) + (low === high ? '' : ` (${number(low)}–${number(high)})`),
     comparable ? `${figure.cost.toFixed(2)}×` : '',
   ];
 }

@@ -1,7 +1,11 @@
 import { withMetadataContext as wrapAxios } from '@ctx/axios';
 import { configure, MetadataContext } from '@ctx/core';
 import { withMetadataContext as wrapFetch } from '@ctx/fetch';
-import axios, { type AxiosInstance } from 'axios';
+import axios, {
+  type AxiosInstance,
+  type AxiosRequestTransformer,
+  type InternalAxiosRequestConfig,
+} from 'axios';
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { FIELDS, type Fields } from '../inputs.js';
 
@@ -37,26 +41,31 @@ function handWritten(): Contender {
   };
 }
 
-/** What ctx must put on a config and take off again, with no decision and no check. */
+/**
+ * The least that the adapter's promises take, with no decision and no check: a hook for the final
+ * URL and for redirects, a look for a late list, and fields that no copy of an ended call takes along.
+ */
 function hooksAlone(): Contender {
   const storage = new AsyncLocalStorage<Fields>();
   const hooks = { ctxUndo() {}, beforeRedirect() {}, fetchOptions: {} };
+  const accessor = { enumerable: false, get: () => '', set() {} };
+  const reader = { value() {} };
   return {
     ...handWritten(),
     enter: (fields, fn) => storage.run(fields, fn),
     axios({ interceptors }) {
-      interceptors.request.use(
-        (config) => (
-          Object.assign(config.headers, storage.getStore()),
-          Object.assign(config, hooks)
-        ),
-        null,
-        { synchronous: true },
-      );
+      function begin(config: InternalAxiosRequestConfig): InternalAxiosRequestConfig {
+        if (!process.env.METADATA_DESTINATIONS) Object.assign(config.headers, storage.getStore());
+        const [last] = config.transformRequest as [AxiosRequestTransformer];
+        config.transformRequest = [last.bind(config)];
+        return Object.assign(config, hooks);
+      }
+      interceptors.request.use(begin, null, { synchronous: true });
       interceptors.response.use((response) => {
-        for (const name in hooks) Reflect.deleteProperty(response.config, name);
-        for (const name of FIELDS)
-          Object.defineProperty(response.config.headers, name, { enumerable: false });
+        const { config } = response;
+        for (const name in hooks) Reflect.deleteProperty(config, name);
+        for (const name of ['get', 'has']) Object.defineProperty(config.headers, name, reader);
+        for (const name of FIELDS) Object.defineProperty(config.headers, name, accessor);
         return response;
       });
     },

@@ -1,4 +1,5 @@
-import { interleave, startContender } from '../contender.js';
+import { interleave, startContender, WARM_UP_CALLS, type Entrant } from '../contender.js';
+import { CALLS_A_ROUND } from '../inputs.js';
 import type { Measurement } from '../measurement.js';
 
 // The peers check no destination, so those for axios serve both of its rows.
@@ -15,17 +16,22 @@ const CLIENTS = [
   },
 ];
 
+export async function enterClient(
+  client: string,
+  name: string,
+  start = startContender,
+): Promise<Entrant> {
+  const { ask, stop } = await start(new URL('worker.ts', import.meta.url), [client, name]);
+  return { round: ask, stop };
+}
+
 export default async function run(): Promise<Measurement[]> {
   const measurements: Measurement[] = [];
   for (const { client, peers, rows } of CLIENTS) {
     const samples = await interleave(
       [...Object.keys(rows), ...peers],
-      async (name) => {
-        const script = new URL('worker.ts', import.meta.url);
-        const { ask, stop } = await startContender(script, [client, name]);
-        return { round: ask, stop };
-      },
-      { launches: 2, warmUps: 10, rounds: 15 },
+      (name) => enterClient(client, name),
+      { launches: 4, warmUps: WARM_UP_CALLS / CALLS_A_ROUND, rounds: 15 },
     );
     for (const [name, work] of Object.entries(rows)) {
       const row: Measurement['samples'] = { ctx: samples[name] ?? [] };

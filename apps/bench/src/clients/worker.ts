@@ -1,10 +1,10 @@
 import assert from 'node:assert/strict';
 import { cpuTime, serve } from '../contender.js';
-import { FIELDS, fieldsOf } from '../inputs.js';
+import { CALLS_A_ROUND, FIELDS, fieldsOf } from '../inputs.js';
 import { CLIENTS, CONTENDERS, type Sent } from './contenders.js';
 
-const REQUESTS = 100;
 const CALLS = 10;
+const REQUESTS = CALLS_A_ROUND / CALLS;
 
 const [client = '', name = ''] = process.argv.slice(2);
 const contender = CONTENDERS[name]?.();
@@ -34,5 +34,5 @@ async function handle(): Promise<void> {
 serve(0, async () => {
   const start = cpuTime();
   for (const fields of requests) await contender.enter(fields, handle);
-  return (1000 * (cpuTime() - start)) / (REQUESTS * CALLS);
+  return (1000 * (cpuTime() - start)) / CALLS_A_ROUND;
 });

@@ -1,12 +1,19 @@
 import * as grpc from '@grpc/grpc-js';
 import assert from 'node:assert/strict';
 import { promisify } from 'node:util';
-import { cpuPerRequest, interleave, startContender, type Entrant } from '../contender.js';
+import {
+  cpuPerRequest,
+  interleave,
+  startContender,
+  WARM_UP_CALLS,
+  type Entrant,
+} from '../contender.js';
 import { fieldsIn, fieldsOf, headersFor } from '../inputs.js';
 import type { Measurement } from '../measurement.js';
 import { connect, listen } from './service.js';
 
 const CALLERS = 16;
+const CALLS = 160;
 
 async function enter(name: string, downstream: number): Promise<Entrant> {
   const server = await startContender(new URL('server.ts', import.meta.url), [
@@ -30,7 +37,7 @@ async function enter(name: string, downstream: number): Promise<Entrant> {
     await Promise.all(Array.from({ length: CALLERS }, caller));
   }
   return {
-    round: () => cpuPerRequest(server, send, 160),
+    round: () => cpuPerRequest(server, send, CALLS),
     stop: () => (client.close(), server.stop()),
   };
 }
@@ -44,7 +51,7 @@ export default async function run(): Promise<Measurement[]> {
   const peers = ['OpenTelemetry'];
   const samples = await interleave(['ctx', ...peers, 'no context'], (name) => enter(name, port), {
     launches: 2,
-    warmUps: 24,
+    warmUps: WARM_UP_CALLS / CALLS,
     rounds: 15,
   });
   downstream.forceShutdown();

@@ -12,7 +12,7 @@ export interface App {
   floors: string[];
   /** In a round. */
   requests: number;
-  plan: Plan;
+  plan: Omit<Plan, 'warmUps'>;
   /** With `all`, the answer shows every field. */
   exchange(contender: string, n: number, all: boolean): Exchange;
 }
@@ -37,7 +37,7 @@ const callingOn: App['exchange'] = (contender, n) => ({
   expected: JSON.stringify(fieldsOf(n)),
 });
 
-const FLOORS = ['hand-written, with events', 'no context'];
+const FLOORS = ['hand-written, guarded', 'no context'];
 
 // The lighter the app, the more the JIT's luck in a process weighs, and the more launches it needs.
 export const APPS: Record<string, App> = {
@@ -46,7 +46,7 @@ export const APPS: Record<string, App> = {
     peers: ['hand-written'],
     floors: FLOORS,
     requests: 250,
-    plan: { launches: 4, warmUps: 24, rounds: 20 },
+    plan: { launches: 6, rounds: 20 },
     exchange: reading,
   },
   koa: {
@@ -54,7 +54,7 @@ export const APPS: Record<string, App> = {
     peers: ['hand-written', 'cls-rtracer'],
     floors: FLOORS,
     requests: 500,
-    plan: { launches: 4, warmUps: 20, rounds: 20 },
+    plan: { launches: 6, rounds: 20 },
     exchange: reading,
   },
   edge: {
@@ -62,7 +62,7 @@ export const APPS: Record<string, App> = {
     peers: ['hand-written'],
     floors: [],
     requests: 500,
-    plan: { launches: 4, warmUps: 20, rounds: 20 },
+    plan: { launches: 6, rounds: 20 },
     exchange: atEdge,
   },
   fastify: {
@@ -70,7 +70,7 @@ export const APPS: Record<string, App> = {
     peers: ['@fastify/request-context'],
     floors: ['no context'],
     requests: 500,
-    plan: { launches: 4, warmUps: 20, rounds: 20 },
+    plan: { launches: 6, rounds: 20 },
     exchange: reading,
   },
   nest: {
@@ -78,7 +78,7 @@ export const APPS: Record<string, App> = {
     peers: ['nestjs-cls'],
     floors: ['no context'],
     requests: 250,
-    plan: { launches: 2, warmUps: 24, rounds: 15 },
+    plan: { launches: 2, rounds: 15 },
     exchange: reading,
   },
   register: {
@@ -87,7 +87,7 @@ export const APPS: Record<string, App> = {
     peers: ['hpropagate', 'OpenTelemetry'],
     floors: ['no context'],
     requests: 250,
-    plan: { launches: 3, warmUps: 24, rounds: 20 },
+    plan: { launches: 3, rounds: 20 },
     exchange: callingOn,
   },
   axios: {
@@ -95,7 +95,7 @@ export const APPS: Record<string, App> = {
     peers: ['hpropagate', 'OpenTelemetry'],
     floors: [],
     requests: 100,
-    plan: { launches: 2, warmUps: 30, rounds: 15 },
+    plan: { launches: 2, rounds: 15 },
     exchange: callingOn,
   },
 };

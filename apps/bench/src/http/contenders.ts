@@ -2,6 +2,7 @@ import type { AxiosInstance } from 'axios';
 import type { RequestHandler } from 'express';
 import type { FastifyInstance } from 'fastify';
 import type { Context, Middleware } from 'koa';
+import assert from 'node:assert/strict';
 import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { createRequire } from 'node:module';
@@ -16,6 +17,11 @@ export interface Contender {
   fastify?(app: FastifyInstance): Promise<unknown>;
   nest?(): Promise<object>;
   axios?(instance: AxiosInstance): Promise<unknown>;
+  /** What the app itself must put around each later middleware. */
+  guard?<Args extends [unknown, ...unknown[]], Result>(
+    layer: (...args: Args) => Result,
+    requestOf: (first: Args[0]) => IncomingMessage,
+  ): (...args: Args) => Result;
   /** The headers that the app itself must give a call. */
   forward?(req: IncomingMessage): Fields;
   read(field: keyof Fields, req: IncomingMessage): unknown;
@@ -39,11 +45,28 @@ async function ctxReader(): Promise<Contender['read']> {
       : MetadataContext.current().firstValue(field);
 }
 
-function handWritten(bindsEvents: boolean): Contender {
+function handWritten(): Contender {
   const storage = new AsyncLocalStorage<Fields>();
+  return {
+    express: async () => (req, _res, next) => storage.run(pick(req), next),
+    koa: async () => (context, next) => storage.run(pick(context.req), next),
+    koaAtEdge: async () => (context, next) => {
+      const { headers } = context.req;
+      for (const name of ['tenant-id', 'ab-variant']) if (name in headers) delete headers[name];
+      return storage.run({ ...pick(context.req), 'tenant-id': context.get('x-account') }, next);
+    },
+    read: (field) => storage.getStore()?.[field],
+  };
+}
+
+/** The least that checks the fields, binds the events and keeps each layer in its request's scope. */
+function handGuarded(): Contender {
+  const storage = new AsyncLocalStorage<Fields>();
+  type Request = IncomingMessage & { fields: Fields };
   function run<T>(req: IncomingMessage, res: ServerResponse, next: () => T): T {
-    if (!bindsEvents) return storage.run(pick(req), next);
-    return storage.run(pick(req), () => {
+    const fields = ((req as Request).fields = pick(req));
+    assert(Object.values(fields).every((text) => text.length < 8192 && !/[^!-~]/.test(text)));
+    return storage.run(fields, () => {
       const resource = new AsyncResource('request');
       req.emit = resource.runInAsyncScope.bind(resource, req.emit, req) as typeof req.emit;
       res.emit = resource.runInAsyncScope.bind(resource, res.emit, res) as typeof res.emit;
@@ -53,11 +76,12 @@ function handWritten(bindsEvents: boolean): Contender {
   return {
     express: async () => run,
     koa: async () => (context, next) => run(context.req, context.res, next),
-    koaAtEdge: async () => (context, next) => {
-      const { headers } = context.req;
-      for (const name of ['tenant-id', 'ab-variant']) if (name in headers) delete headers[name];
-      return storage.run({ ...pick(context.req), 'tenant-id': context.get('x-account') }, next);
-    },
+    guard:
+      (layer, requestOf) =>
+      (...args) => {
+        const { fields } = requestOf(args[0]) as Request;
+        return storage.getStore() === fields ? layer(...args) : storage.run(fields, layer, ...args);
+      },
     read: (field) => storage.getStore()?.[field],
   };
 }
@@ -87,9 +111,9 @@ export const CONTENDERS: Record<string, () => Promise<Contender>> = {
 
   'no context': async () => ({ read: (field, req) => req.headers[field], forward: pick }),
 
-  'hand-written': async () => handWritten(false),
+  'hand-written': async () => handWritten(),
 
-  'hand-written, with events': async () => handWritten(true),
+  'hand-written, guarded': async () => handGuarded(),
 
   async 'cls-rtracer'() {
     const tracer = require('cls-rtracer') as {

@@ -1,3 +1,4 @@
+import type { RequestHandler } from 'express';
 import type { Middleware } from 'koa';
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
@@ -11,7 +12,7 @@ import { CONTENDERS } from './contenders.js';
 const [app = '', name = '', downstream = ''] = process.argv.slice(2);
 const contender = await CONTENDERS[name]?.();
 assert(contender);
-const { read, forward } = contender;
+const { read, forward, guard = (layer) => layer } = contender;
 
 // Required only now, as hpropagate and OpenTelemetry patch what is required after them.
 const require = createRequire(import.meta.url);
@@ -35,13 +36,14 @@ async function expressApp() {
 function koaServer(first: Middleware | undefined): Server {
   const koa = new (require('koa') as typeof import('koa'))();
   if (first) koa.use(first);
+  const use = (layer: Middleware) => koa.use(guard(layer, (context) => context.req));
   for (const step of STEPS) {
-    koa.use(async (context, next) => {
+    use(async (context, next) => {
       context.state.step = step;
       await next();
     });
   }
-  koa.use(async (context) => {
+  use(async (context) => {
     context.type = 'json';
     context.body = JSON.stringify(await answer(context.req));
   });
@@ -51,8 +53,12 @@ function koaServer(first: Middleware | undefined): Server {
 const APPS: Record<string, () => Promise<Server>> = {
   async express() {
     const express = await expressApp();
-    for (const step of STEPS) express.use((_req, res, next) => ((res.locals.step = step), next()));
-    express.get('/', async (req, res) => void res.json(await answer(req)));
+    const guarded = (layer: RequestHandler) => guard(layer, (req) => req);
+    for (const step of STEPS) {
+      express.use(guarded((_req, res, next) => ((res.locals.step = step), next())));
+    }
+    const handler: RequestHandler = async (req, res) => void res.json(await answer(req));
+    express.get('/', guarded(handler));
     return http.createServer(express);
   },
 

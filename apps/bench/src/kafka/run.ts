@@ -1,10 +1,16 @@
 import { interleave, startContender } from '../contender.js';
 import type { Measurement } from '../measurement.js';
 
+const WORK = {
+  produce: 'Kafka, produce a message of a batch',
+  single: 'Kafka, produce one message with a header',
+  consume: 'Kafka, consume a message',
+};
+
 export default async function run(): Promise<Measurement[]> {
   const measurements: Measurement[] = [];
   // Each side in processes of its own, so that neither pays for the other's garbage.
-  for (const side of ['produce', 'consume']) {
+  for (const [side, work] of Object.entries(WORK)) {
     const { plain = [], ...gross } = await interleave(
       ['ctx', 'OpenTelemetry', 'plain'],
       async (name) => {
@@ -19,7 +25,7 @@ export default async function run(): Promise<Measurement[]> {
       times.map((time, round) => time - (plain[round] ?? NaN)),
     ]);
     measurements.push({
-      work: `Kafka, ${side} a message`,
+      work,
       unit: 'ns',
       better: 'lower',
       samples: Object.fromEntries(net),

@@ -84,6 +84,18 @@ async function produce(): Promise<void> {
   assert(isPlain || tap.sent?.messages.at(-1)?.headers);
 }
 
+/** What a send costs by itself, which a batch spreads over its messages. */
+async function produceSingly(): Promise<void> {
+  start = cpuTime();
+  for (let n = 0; n < BATCHES; n++) {
+    await library?.enter(headersFor(name, n), async () => {
+      for (let sent = 0; sent < BATCH; sent++)
+        await producer.send({ topic, messages: [{ value: 'x', headers: { type: 'order' } }] });
+    });
+  }
+  assert(isPlain || Object.keys(tap.sent?.messages[0]?.headers ?? {}).length > 1);
+}
+
 async function consume(): Promise<void> {
   start = cpuTime();
   for (let n = 0; n < BATCHES; n++)
@@ -93,6 +105,6 @@ async function consume(): Promise<void> {
 
 let start = 0;
 serve(0, async () => {
-  await (side === 'consume' ? consume() : produce());
+  await (side === 'consume' ? consume() : side === 'single' ? produceSingly() : produce());
   return (1000 * (cpuTime() - start)) / (BATCHES * BATCH);
 });
