@@ -40,7 +40,7 @@ export function instrument(options: InstrumentOptions = {}): Closeable {
     patch(https.Server.prototype, 'emit', emit),
     // node:http2 exports no class of its servers.
     patch<net.Server>(net.Server.prototype, 'emit', (plain, server, args) =>
-      'updateSettings' in server && !isGrpcStream(args)
+      'updateSettings' in server && !isGrpcStream(server, args)
         ? emit(plain, server, args)
         : plain.apply(server, args),
     ),

@@ -1,4 +1,4 @@
-import { MetadataContext } from '@ctx/core';
+import { MetadataContext, RequestRejectedError } from '@ctx/core';
 import { instrument, withMetadataContext } from '@ctx/node';
 import { listen, seen, send, sendHttp2, useFields } from '@ctx/testkit';
 import express from 'express';
@@ -73,6 +73,17 @@ it("tells the operator, and not the caller, why an option's function failed", as
   expect(warn).toHaveBeenCalledWith(error);
 });
 
+it.each([undefined, 0, 100, 1000])(
+  'answers 500 for a refusal with the status %s',
+  async (status) => {
+    function derive() {
+      throw new RequestRejectedError('No tenant.', status);
+    }
+    const reply = await send(await started(http.createServer(), { derive }));
+    expect([reply.status, reply.text]).toEqual([500, 'No tenant.']);
+  },
+);
+
 it("names the server to give in place of a framework's app", () => {
   expect(() => withMetadataContext(express())).toThrow(/app\.listen\(\)/);
 });
@@ -122,6 +133,19 @@ describe("HTTP/2's stream event", () => {
     expect([headers['tenant-id'], headers['ab-variant']]).toEqual(['A', undefined]);
     expect((await ask('/own')).headers['tenant-id']).toBe('own');
   });
+
+  it.each(['application/grpc', 'application/grpc-web+json'])(
+    'has trust and derive under instrument(), though the caller names %s',
+    async (type) => {
+      const derive = () => ({ processes: 'derived' });
+      const instrumented = instrument({ destinations: [], trust: false, derive });
+      onTestFinished(() => instrumented.close());
+      const { port, close } = await listen(http2.createServer().on('stream', onStream));
+      onTestFinished(close);
+      const { text } = await sendHttp2()(port, { headers: { ...A, 'content-type': type } });
+      expect(JSON.parse(text)).toEqual({ processes: ['derived'] });
+    },
+  );
 
   it('is refused past a limit', async () => {
     const reply = await sendHttp2()(await serve(), { headers: { processes: TOO_MANY } });

@@ -9,10 +9,14 @@ type StreamEvent = ['stream', ServerHttp2Stream, IncomingHttpHeaders, number, st
 /** The methods that send a stream's headers, and where they take them. */
 const RESPONDING = Object.entries({ respond: 0, respondWithFile: 1, respondWithFD: 1 });
 
-/** grpc-js runs on an HTTP/2 server too, but has other rules for text and for a refusal. */
-export function isGrpcStream(args: unknown[]): boolean {
-  const [event, , headers] = args as Partial<StreamEvent>;
-  return event === 'stream' && headers?.['content-type']?.startsWith('application/grpc') === true;
+const GRPC_LISTENER = /^bound _(channelz|stream)Handler$/;
+
+/**
+ * grpc-js runs on an HTTP/2 server too, but has other rules for text and for a refusal. Its listener
+ * tells, and not the content type, with which any caller could get past `trust`.
+ */
+export function isGrpcStream(server: Server, [event]: unknown[]): boolean {
+  return event === 'stream' && server.listeners(event).some(({ name }) => GRPC_LISTENER.test(name));
 }
 
 /** For an app that listens to `stream`, and so has neither request nor response. */
