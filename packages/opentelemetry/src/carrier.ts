@@ -30,6 +30,8 @@ export function fillHeader(carrier: Carrier, field: string, text: string): void 
   // No header can hold a line break. Core leaves out a value with U+0085 too, and reports it.
   const bytes = Buffer.from(text.replace(/\p{Cc}/gu, '\x85'));
   const isMessage = Object.values(carrier).flat().some(ArrayBuffer.isView);
+  // Node holds an HTTP header with a character for each byte, and AMQP's table holds text.
+  const encoding = 'host' in carrier || ':authority' in carrier ? 'latin1' : 'utf8';
   if (isMessage) Reflect.set(carrier, field, bytes);
-  else Reflect.set(carrier, field.toLowerCase(), bytes.toString('latin1'));
+  else Reflect.set(carrier, field.toLowerCase(), bytes.toString(encoding));
 }

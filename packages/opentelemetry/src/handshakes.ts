@@ -6,7 +6,8 @@ import { watchRequests } from './channels.js';
 /**
  * The http instrumentation passes over an incoming WebSocket handshake, and sees an outgoing one
  * before it has its field headers. So core announces the one, and `@ctx/ws` the other.
- * `@ctx/node` does both for every request, as it may stand on either side of the instrumentation.
+ * `@ctx/node` announces any request that arrives with baggage or leaves with fields, as it may stand
+ * on either side of the instrumentation.
  */
 export function watchHandshakes(): void {
   watchRequests('ctx:request:received', (request: IncomingMessage) => {

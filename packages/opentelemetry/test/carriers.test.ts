@@ -1,5 +1,5 @@
 import { MetadataContext } from '@ctx/core';
-import { extractMessage, inject } from '@ctx/core/adapter';
+import { extract, extractMessage, extractTable, inject } from '@ctx/core/adapter';
 import { MetadataContextPropagator, MetadataContextSpanProcessor } from '@ctx/opentelemetry';
 import { useFields } from '@ctx/testkit';
 import {
@@ -30,6 +30,18 @@ describe('a carrier of your own', () => {
     const headers = { baggage: Buffer.from('ab-variant=K%C3%B6ln') };
     propagator.extract(ROOT_CONTEXT, headers, { ...getter, get: (from, key) => `${from[key]}` });
     expect(extractMessage(headers).valuesByKey('ab-variant')).toEqual(['Köln']);
+  });
+
+  it.each(['Müller', '東京'])('is filled with %s as its kind holds text', (tenant) => {
+    const filled = (headers) => {
+      headers.baggage = `tenant-id=${encodeURIComponent(tenant)}`;
+      propagator.extract(ROOT_CONTEXT, headers, getter);
+      return headers;
+    };
+    const request = filled({ host: 'orders' });
+    expect(request['tenant-id']).toBe(Buffer.from(tenant).toString('latin1'));
+    const contexts = [extract(request), extract(filled({})), extractTable(filled({}))];
+    expect(contexts.map((one) => one.firstValue('tenant-id'))).toEqual(Array(3).fill(tenant));
   });
 
   it('gets nothing from the context that it is extracted into', () => {

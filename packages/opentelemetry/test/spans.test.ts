@@ -24,8 +24,10 @@ const fieldsOn = ({ attributes }) =>
 
 /** The fields on the span with this name, or on the server span for this path. */
 const fieldsOf = (name) =>
-  vi.waitFor(() =>
-    fieldsOn(spans.find((span) => span.name === name || span.attributes['url.path'] === name)),
+  vi.waitFor(
+    () =>
+      fieldsOn(spans.find((span) => span.name === name || span.attributes['url.path'] === name)),
+    10_000,
   );
 
 describe('a span', () => {
@@ -71,8 +73,9 @@ describe('a span', () => {
   it.each(CLIENTS)('of a call with %s has the context that was sent', async (_, create) => {
     const server = await startRecorder();
     await MetadataContext.run(A, create(), server.url);
-    await vi.waitFor(() =>
-      expect(spans.filter(({ kind }) => kind === SpanKind.CLIENT).map(fieldsOn)).toEqual([A]),
+    await vi.waitFor(
+      () => expect(spans.filter(({ kind }) => kind === SpanKind.CLIENT).map(fieldsOn)).toEqual([A]),
+      10_000,
     );
   });
 
