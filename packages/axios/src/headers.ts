@@ -10,7 +10,7 @@ const isCalled = (key: string, name: string) =>
 export function readHeader(
   headers: Headers,
   name: string,
-  keys: string[] = Object.keys(headers),
+  keys: string[],
 ): string | false | undefined {
   let text: string | undefined;
   for (const key of keys) {
@@ -34,7 +34,7 @@ export function writeHeader(headers: Headers, name: string, value: unknown): voi
 export function hideHeader(headers: Headers, name: string, own: unknown, value: unknown): void {
   if (own !== undefined || headers[name] !== value) writeHeader(headers, respelt(name), own);
   if (!Object.hasOwn(headers, HIDDEN)) {
-    Object.defineProperty(headers, HIDDEN, { value: {} });
+    Object.defineProperty(headers, HIDDEN, { value: {}, configurable: true });
     if (headers.get && !Object.hasOwn(headers, 'get')) {
       Object.defineProperty(headers, 'get', READERS.get);
       Object.defineProperty(headers, 'has', READERS.has);
@@ -55,7 +55,8 @@ function accessorFor(name: string): PropertyDescriptor {
     enumerable: false,
     configurable: true,
     get() {
-      return this[HIDDEN][name];
+      // A copy of the descriptors has this getter, and no value for it.
+      return (this as Partial<Hiding>)[HIDDEN]?.[name];
     },
     set(changed: unknown) {
       delete this[name];

@@ -7,8 +7,10 @@ export function urlOf(config: Config, forQuery?: Axios): string {
   const { baseURL, params, socketPath } = config;
   let url = String(config.url ?? '');
   if (baseURL && (config.allowAbsoluteUrls === false || !ABSOLUTE.test(url))) {
-    const base = baseURL.endsWith('/') ? baseURL.replace(/\/+$/, '') : baseURL;
-    url = url ? `${base}/${url.replace(/^\/+/, '')}` : baseURL;
+    // Without a `url`, axios takes a `URL` object here too.
+    const base = String(baseURL);
+    const start = base.endsWith('/') ? base.replace(/\/+$/, '') : base;
+    url = url ? `${start}/${url.replace(/^\/+/, '')}` : base;
   }
   if (socketPath) url = URL.parse(url, 'http://localhost')?.href ?? url;
   if (!forQuery || !params || !URL.canParse(url)) return url;

@@ -102,3 +102,22 @@ it('may be frozen by a response interceptor, and so may their config', async () 
   }
   expect(server.fields()).toEqual(['A', 'B', 'A', 'B'].map(sent));
 });
+
+it("lets a proxy read an ended call's fields, and a copy of the descriptors find none", async () => {
+  const server = await startRecorder();
+  const { config } = await as('A', () => withMetadataContext(axios.create()).get(server.url));
+  const watched = (value) =>
+    Object(value) === value
+      ? new Proxy(value, { get: (...args) => watched(Reflect.get(...args)) })
+      : value;
+  expect(watched(config.headers)['tenant-id']).toBe('A');
+  const descriptor = Object.getOwnPropertyDescriptor(config.headers, 'tenant-id');
+  expect(Object.create(null, { 'tenant-id': descriptor })['tenant-id']).toBeUndefined();
+});
+
+it('judges a call by a baseURL that is a URL object', async () => {
+  const [listed, other] = await Promise.all([startRecorder(), startRecorder()]);
+  const http = withMetadataContext(axios.create(), { destinations: [listed.url] });
+  for (const { url } of [listed, other]) await as('A', () => http('', { baseURL: new URL(url) }));
+  expect([listed.fields(), other.fields()]).toEqual([[sent('A')], [{}]]);
+});
