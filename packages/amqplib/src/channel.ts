@@ -38,5 +38,10 @@ function withHeaders(options: unknown, add: NonNullable<ReturnType<Setup['beginS
   const given = Object(options) as { headers?: Record<string, unknown> };
   const headers: Record<string, unknown> = {};
   for (const key in given.headers) headers[key] = given.headers[key];
-  return { __proto__: Object.getPrototypeOf(given) as object, ...given, headers: add(headers) };
+  const isPlain = Object.getPrototypeOf(given) === Object.prototype;
+  // A class's getter may need the object itself, for its private fields.
+  const inherited = isPlain
+    ? Object.prototype
+    : new Proxy(given, { get: (_, name): unknown => Reflect.get(given, name) });
+  return { __proto__: inherited, ...given, headers: add(headers) };
 }

@@ -24,8 +24,25 @@ const as = <Result>(tenant: string, fn: () => Result) =>
 const tenant = () => MetadataContext.current().firstValue('tenant-id');
 
 describe('withMetadataContext', () => {
+  useFields();
+
   it.each([undefined, Promise.resolve(), {}])('says what it takes, given %o', (wrong) => {
     expect(() => withMetadataContext(wrong as never)).toThrow(/await connect\(url\)/);
+  });
+
+  it("lets amqplib read options from a class's private fields", () => {
+    class Options {
+      #persistent = true;
+      get persistent() {
+        return this.#persistent;
+      }
+    }
+    const channel = withMetadataContext({
+      consume() {},
+      publish: (_exchange, _key, _body, { persistent, headers }) => ({ persistent, headers }),
+    });
+    const sent = as('A', () => channel.publish('', 'queue', BODY, new Options()));
+    expect(sent).toEqual({ persistent: true, headers: { 'tenant-id': 'A' } });
   });
 
   it('refuses an unknown option', () => {
