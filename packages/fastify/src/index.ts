@@ -8,6 +8,11 @@ const OPENED = Symbol('opened');
 type Marked = FastifyRequest & { [OPENED]?: true };
 
 const plugin: FastifyPluginCallback<Options> = (app, options, registered) => {
+  if (typeof registered !== 'function') {
+    throw new TypeError(
+      'On Fastify, metadataContext is a plugin. Do not call it: app.register(metadataContext, options).',
+    );
+  }
   try {
     // Fastify hands a plugin its own registration options too.
     const { prefix, logLevel, logSerializers, ...own } = options as Options & Record<string, never>;

@@ -89,3 +89,10 @@ it('leaves a request that fails before the plugin to the error handler', async (
   expect(reply.json().message).toMatch(/JSON/);
   expect(onError).toHaveBeenCalledOnce();
 });
+
+it.each([undefined, { trust: false }])(
+  'says how to register it, if it is called with %o',
+  (options) => {
+    expect(() => metadataContext(options)).toThrow('app.register(metadataContext, options)');
+  },
+);
