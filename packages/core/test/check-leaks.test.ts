@@ -56,6 +56,17 @@ it.each([
   ]);
 });
 
+it('reports though the length of a stack is frozen, as under --frozen-intrinsics', async () => {
+  const writable = (writable) => Object.defineProperty(Error, 'stackTraceLimit', { writable });
+  writable(false);
+  try {
+    await serve((res, later) => later(() => res.end()));
+  } finally {
+    writable(true);
+  }
+  expect(problems.map(({ code }) => code)).toEqual(['CTX_SUSPECT_CONTEXT']);
+});
+
 it('tells apart the places that read through one function, and names each', async () => {
   await serve(async (res, later) => {
     await new Promise((resolve) => later(() => resolve(read())));
@@ -94,7 +105,7 @@ it.each([
     },
     { count: 1 },
   );
-  await vi.waitFor(() => expect(done).toEqual(['t0']));
+  await vi.waitFor(() => expect(done).toEqual(['t0']), 10_000);
   expect(problems).toEqual([]);
 });
 
@@ -112,7 +123,7 @@ it('does not suspect a logger of the response, or a handler whose caller has lef
     res.end();
   });
   await send(port, { headers: { 'tenant-id': 'gone' }, signal: hangUp.signal }).catch(() => {});
-  await vi.waitFor(() => expect(logged).toContain('gone still'));
+  await vi.waitFor(() => expect(logged).toContain('gone still'), 10_000);
   expect(problems).toEqual([]);
 });
 

@@ -1,4 +1,5 @@
-import { httpInbound } from '@ctx/core/adapter';
+import { bindEmitter, MetadataContext } from '@ctx/core';
+import { httpInbound, runAsLayer } from '@ctx/core/adapter';
 import { listen, seen, send, useFields } from '@ctx/testkit';
 import { createServer } from 'node:http';
 import { connect } from 'node:net';
@@ -60,6 +61,32 @@ it.each([
   const port = await serve({ echo: ['tenant-id'] }, (_req, res) => res.writeHead(status).end());
   const { headers } = await send(port, { method, headers: { 'tenant-id': 'K\xf6ln' } });
   expect(headers['tenant-id']).toBe('K\xf6ln');
+});
+
+it("fires a request's events in the context that the app bound it to", async () => {
+  const port = await serve({}, (req, res) =>
+    MetadataContext.run({ 'tenant-id': 'bound' }, () =>
+      bindEmitter(req)
+        .on('end', () => res.end(JSON.stringify(seen())))
+        .resume(),
+    ),
+  );
+  const { text } = await send(port, { method: 'POST', body: 'x', headers: { 'tenant-id': 'A' } });
+  expect(JSON.parse(text)).toEqual({ 'tenant-id': ['bound'] });
+});
+
+it('echoes what the handler sees once a closeable context around it is closed', async () => {
+  const port = await serve({ echo: ['tenant-id'] }, (req, res) => {
+    const scope = MetadataContext.createCloseableContext({ 'tenant-id': 'closed' });
+    runAsLayer(req, async () => {
+      await null;
+      MetadataContext.mergeContext({ 'tenant-id': 'merged' }, 'REPLACE');
+      res.end();
+    });
+    scope.close();
+  });
+  const { headers } = await send(port, { headers: { 'tenant-id': 'A' } });
+  expect(headers['tenant-id']).toBe('merged');
 });
 
 it('trusts no header when the trust function throws', async () => {

@@ -26,6 +26,7 @@ it('says, a line each, where the tenant went, and shows no query or password', a
     'call to "http://orders/": carries tenant-id="t1" campaign="c"; the call itself sets campaign="own" (existing: KEEP)',
     'redirect to "https://elsewhere.test/": carries nothing: it is not among the destinations (orders)',
     'message out: carries tenant-id="t1" campaign="c"',
+    'call to "http://orders/": carries campaign="c"; not a field: tenant="t1"',
     'request "GET /line\\nbreak": read tenant-id="a\\u2028b %s"; no value for campaign',
     expect.stringMatching(/^request "GET \/large": refused, .*campaign.*passes the limit/),
     'call to "http://orders/": carries nothing: it was made outside any scope',

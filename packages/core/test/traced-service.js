@@ -26,6 +26,7 @@ request({}, '/sound', { 'tenant-id': 't1', campaign: 'c' }, () => {
   call('http://user:secret@billing/pay?token=secret');
   call('http://orders/', { campaign: 'own' }).redirect('https://elsewhere.test/?token=secret');
   messageOutbound()();
+  MetadataContext.run({ campaign: 'c', tenant: 't1' }, call, 'http://orders/');
 });
 request({}, '/line\nbreak', { 'tenant-id': Buffer.from('a\u2028b %s').toString('latin1') });
 request({}, '/large', { campaign: 'c'.repeat(9000) });

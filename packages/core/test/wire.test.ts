@@ -1,5 +1,5 @@
 import { MetadataContext } from '@ctx/core';
-import { extract, extractMessage, inject } from '@ctx/core/adapter';
+import { extract, extractMessage, inject, messageOutbound } from '@ctx/core/adapter';
 import { useFields, withConfiguration } from '@ctx/testkit';
 import { expect, it, vi } from 'vitest';
 
@@ -51,4 +51,12 @@ it('injects into the object that it is given, leaving nothing of an earlier cont
 
 it('refuses to inject into web Headers, where it would have no effect', () => {
   expect(() => inject(new Headers())).toThrow(/plain object/);
+});
+
+it("leaves out and reports a message's own broken value that EXTEND would write anew", () => {
+  const own = { 'tenant-id': Buffer.from('M\xfc,whole', 'latin1') };
+  const sent = (existing) => run({ 'tenant-id': 'A' }, () => messageOutbound({ existing })()(own));
+  expect([sent('KEEP'), sent('REPLACE'), problems]).toEqual([own, { 'tenant-id': 'A' }, []]);
+  expect(sent('EXTEND')).toEqual({ 'tenant-id': ['whole', 'A'] });
+  expect(problems.map(({ message }) => message)).toEqual([expect.stringContaining('not UTF-8')]);
 });

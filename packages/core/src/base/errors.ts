@@ -63,6 +63,7 @@ export class RequestRejectedError extends Error {
 
   constructor(message: string, status: number, options?: ErrorOptions) {
     super(message, options);
-    this.status = this.statusCode = status;
+    // Plain JavaScript may give none, and Node throws when it is to send that.
+    this.status = this.statusCode = status >= 200 && status <= 999 ? status : 500;
   }
 }

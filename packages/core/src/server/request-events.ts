@@ -1,3 +1,4 @@
+import { UNBOUND } from '../context/bind.js';
 import { callIn, storage, type Scope } from '../context/scope.js';
 import { intercept } from './intercept.js';
 
@@ -32,7 +33,8 @@ function inScope(emit: Emitter['emit']): Emitter['emit'] {
   return function emitInScope(this: Emitter, ...args) {
     if (this.listenerCount?.(args[0]) === 0) return emit.apply(this, args);
     const scope = this[SCOPE]?.lastLayer ?? this[SCOPE];
-    if (storage.getStore() === scope) return emit.apply(this, args);
+    // The app's own `bindEmitter(req)` stands around this function, and has the last word.
+    if (storage.getStore() === scope || UNBOUND in this.emit) return emit.apply(this, args);
     return callIn(scope, emit, this, ...args);
   };
 }

@@ -1,5 +1,5 @@
-import { copyToExtend } from '../base/copy.js';
 import { isUtf8 } from 'node:buffer';
+import { copyToExtend } from '../base/copy.js';
 import { quote } from '../base/describe.js';
 import { checkOptionNames } from '../base/option-checks.js';
 import { trace } from '../base/trace.js';
@@ -108,7 +108,9 @@ export function sender(
           result[name] = header;
           continue;
         }
-        const ownText = ownValues(fromHeader(own[position])).join();
+        // Only `EXTEND` writes the header's values anew, and so must leave broken ones out.
+        const read = existing === 'EXTEND' ? readUtf8 : readAnyBytes;
+        const ownText = ownValues(fromHeader(own[position]), name, read).join();
         if (existing === 'KEEP' && ownText !== '') {
           trace?.(`message out: keeps its own ${name}=${quote(ownText)}`);
           continue;
@@ -121,11 +123,13 @@ export function sender(
   };
 }
 
-function ownValues(header: unknown): string[] {
+const readAnyBytes = (bytes: Uint8Array) => Buffer.from(bytes).toString();
+
+function ownValues(header: unknown, field: string, read: typeof readUtf8): string[] {
   return [header]
     .flat()
     .filter(isHeader)
-    .flatMap((one) => Buffer.from(one).toString().split(','))
+    .flatMap((one) => read(Buffer.from(one), field).split(','))
     .map((value) => value.trim())
     .filter((value) => value !== '');
 }

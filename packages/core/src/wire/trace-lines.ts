@@ -26,9 +26,14 @@ export function describeRead(read: Fields, headers: object | null | undefined): 
 
 /** What goes out of `fields`, which is `texts`, or why nothing does. */
 export function describeSent(fields: Fields, layout: Layout, texts: readonly string[]): string {
-  return texts.some((text) => text)
-    ? `carries ${describeFields({ layout, texts })}`
-    : `carries nothing: ${whyNothing(fields, layout)}`;
+  if (!texts.some((text) => text)) return `carries nothing: ${whyNothing(fields, layout)}`;
+  const local = fields.layout.names.map((key, at) =>
+    positionOf(layout, key) === undefined ? (fields.texts[at] ?? '') : '',
+  );
+  const rest = local.some((text) => text)
+    ? `; not a field: ${describeFields({ layout: fields.layout, texts: local })}`
+    : '';
+  return `carries ${describeFields({ layout, texts })}${rest}`;
 }
 
 function whyNothing(fields: Fields, layout: Layout): string {

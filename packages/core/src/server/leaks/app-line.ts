@@ -6,9 +6,10 @@ const MOST_LINES = 3;
 /** The innermost lines on the stack that are the app's own; failing those, one of a library. */
 export function appLine(): { place: string; isOwn: boolean } {
   const { stackTraceLimit } = Error;
-  Error.stackTraceLimit = 100;
+  // An assignment would throw under --frozen-intrinsics.
+  Reflect.set(Error, 'stackTraceLimit', 100);
   const stack = String(new Error().stack);
-  Error.stackTraceLimit = stackTraceLimit;
+  Reflect.set(Error, 'stackTraceLimit', stackTraceLimit);
 
   const places = Array.from(stack.matchAll(PLACE), ([, place = '']) =>
     place.replace('file://', ''),
