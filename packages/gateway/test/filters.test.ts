@@ -89,6 +89,36 @@ describe('filters', () => {
     expect(onError).toHaveBeenCalledOnce();
   });
 
+  it('leave the process running when an async onError fails', async () => {
+    const logged = vi.spyOn(console, 'error').mockImplementation(() => {});
+    const response = await call({ routes: [{ handler: fail }], onError: fail });
+    await sleep(0);
+    expect([response.status, logged.mock.calls]).toEqual([500, [[new Error('secret')]]]);
+  });
+
+  it.each([
+    ['itself, which is refused', (kept) => kept, 500],
+    ['as a clone', (kept) => kept.clone(), 404],
+  ])("may answer again with an upstream's response %s", async (_, take, status) => {
+    const upstream = await startRecorder();
+    const onError = vi.fn();
+    let kept;
+    const cache = {
+      request: () => kept && take(kept),
+      response: (got) => (kept ? undefined : take((kept = got))),
+    };
+    const options = { trust: true, echo: ['tenant-id'], onError, filters: [cache] };
+    const gateway = createGateway({ ...options, routes: [{ upstream: upstream.url }] });
+    const ask = (id) =>
+      gateway(new Request('http://shop.test/?status=404', { headers: { 'tenant-id': id } }));
+    const answers = [await ask('A'), await ask('B')];
+    expect(answers.map((one) => [one.status, one.headers.get('tenant-id')])).toEqual([
+      [404, 'A'],
+      [status, 'B'],
+    ]);
+    if (status === 500) expect(onError.mock.calls[0][0].message).toContain('clone()');
+  });
+
   it("wrap a client's fetch, without changing the caller's context", async () => {
     const server = await startRecorder();
     const send = withFilters(fetch, [
@@ -239,6 +269,13 @@ describe('a rule from the body', () => {
     };
     expect(await post(bytes, headers)).toEqual([['Köln'], bytes.toString('hex')]);
   });
+
+  it.each(['application/json, application/json', 'text/plain, application/json'])(
+    'reads a body whose type is sent twice, as %s',
+    async (type) => {
+      expect((await post(event, { 'content-type': type }))[0]).toEqual(['Köln']);
+    },
+  );
 
   it('takes a JSON Pointer, an index and a whole number', async () => {
     expect((await post('{"a.b/c":[7]}', {}, '/a.b~1c/0'))[0]).toEqual(['7']);

@@ -137,6 +137,18 @@ describe('a rule', () => {
     );
   });
 
+  it.each(['acme%20', 'acme%C2%A0', '%09acme', '%20'])(
+    'takes the segment %s for no other',
+    (id) => {
+      for (const part of [{ pattern: '/t/*' }, { regex: '^/t/([^/]+)' }]) {
+        const rule = { from: 'path', ...part, default: 'main' };
+        expect(() => valueOf(rule, `http://a.test/t/${id}/x`)).toThrow(
+          /starts or ends with a space/,
+        );
+      }
+    },
+  );
+
   it.each([
     ['/t/a/files/..%2Fb', {}, 'a'],
     ['/t/a/b;jsessionid=1', {}, 'a'],

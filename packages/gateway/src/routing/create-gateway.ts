@@ -7,7 +7,7 @@ import { deadRuleWarnings } from '../rules/dead-rules.js';
 import { stepOf } from '../rules/derive-filter.js';
 import { rulesOf } from '../rules/rules.js';
 import { exchangeOf } from '../server/web-request.js';
-import { leaveScope } from '../upstream/scoped-response.js';
+import { scopeLeaver } from '../upstream/scoped-response.js';
 import { upstreamOf } from '../upstream/upstream.js';
 import { forwardWeb, type Trip } from '../upstream/web-forward.js';
 import { offerDirectWay, onlyRules } from './direct.js';
@@ -36,12 +36,9 @@ const routeSchema = strictObject({
 })
   .refine(({ handler, upstream }) => !handler !== !upstream, 'Give it a handler or an upstream.')
   .refine(
-    (route) => !route.handler || !(route.stripPrefix || route.preserveHost || route.timeoutMs),
-    'stripPrefix, preserveHost and timeoutMs are for a route with an upstream.',
-  )
-  .refine(
-    (route) => !(route.handler && route.rewriteLocation),
-    'rewriteLocation is for a route with an upstream.',
+    ({ handler, stripPrefix, preserveHost, rewriteLocation, timeoutMs }) =>
+      !handler || !(stripPrefix || preserveHost || rewriteLocation || timeoutMs),
+    'rewriteLocation, stripPrefix, preserveHost and timeoutMs are for a route with an upstream.',
   );
 
 const checkedByCore = z.unknown().optional();
@@ -69,6 +66,7 @@ export function createGateway(options: GatewayOptions): (request: Request) => Pr
   checked(optionsSchema, options, 'The options of createGateway()');
   const { trust = false, derive, echo, filters = [], routes, destinations, onError } = options;
   const inbound = httpInbound({ trust, derive, echo });
+  const leaveScope = scopeLeaver();
   if (derive && routes.some((route) => route.upstream) && !MetadataContext.metadataFields().size) {
     throw new ConfigurationError(
       "No fields are configured, so the upstream would get the caller's headers and not what " +
@@ -78,7 +76,8 @@ export function createGateway(options: GatewayOptions): (request: Request) => Pr
   warnOfDeadRules(options);
 
   function report(error: unknown, request: () => Request): void {
-    if (onError) onError(error, request());
+    // An async one that fails must not end the process.
+    if (onError) Promise.resolve(onError(error, request())).catch(console.error);
     else if (toldOf(error).status >= 500) console.error(error);
   }
 

@@ -15,8 +15,10 @@ const DECODERS = new Map<
 ]);
 const utf8 = new TextDecoder('utf-8', { fatal: true });
 
+/** Of a header that is sent twice, an upstream may believe either. */
 export function hasJsonType(request: AnyRequest): boolean {
-  return JSON_TYPE.test(headerOf(request, 'content-type') ?? 'application/json');
+  const types = headerOf(request, 'content-type') ?? 'application/json';
+  return types.split(',').some((type) => JSON_TYPE.test(type.trim()));
 }
 
 /** Reads and parses the body of `request`. The bytes are as they were sent, to pass on. */

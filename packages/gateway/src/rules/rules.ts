@@ -3,7 +3,7 @@ import { wireName } from '../http/hosts.js';
 import type { AnyRequest } from '../http/request-view.js';
 import { rulesSchema, type Rule } from './rule-schema.js';
 import { checked } from '../option-schema.js';
-import { describeSource, sourceOf, type Source } from './sources.js';
+import { describeSource, refuse, sourceOf, type Source } from './sources.js';
 
 function compileRule(rule: Rule): Source {
   const given = rule.regex === undefined ? undefined : new RegExp(rule.regex);
@@ -12,11 +12,15 @@ function compileRule(rule: Rule): Source {
   // An editor may save "ü" as two code points, where a browser sends one.
   const keyOf = rule.from === 'host' ? wireName : (key: string) => key.normalize();
   const map = rule.map && new Map(Object.entries(rule.map).map(([key, to]) => [keyOf(key), to]));
+  const isPartOfPath = rule.from === 'path' && (rule.pattern ?? regex) !== undefined;
   return sourceOf(rule, (value) => {
     if (regex && value !== undefined) {
       const match = regex.exec(value);
       value = match?.find((group, at) => group !== undefined && (at > 0 || match.length === 1));
     }
+    // To the upstream's router, `acme%20` is another tenant than `acme`.
+    if (isPartOfPath && value !== value?.trim())
+      refuse(rule, 'which starts or ends with a space. Remove it');
     value = value?.trim() || undefined;
     return map && value !== undefined ? (map.get(value) ?? map.get(value.normalize())) : value;
   });
@@ -47,8 +51,8 @@ export function compileRules(
     const key = rule.field.toLowerCase();
     byField.set(key, [...(byField.get(key) ?? []), rule]);
   }
-  const fields = [...byField].map(([key, own]) => {
-    const field = own[0]?.field ?? key;
+  const fields = [...byField.values()].map((own) => {
+    const { field } = own[0] as Rule;
     return { field, source: compileField(field, own) };
   });
   // A copy has each field as a key of its own already, even `__proto__`.

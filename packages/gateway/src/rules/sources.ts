@@ -25,7 +25,7 @@ export function describeSource({ from, name, pattern }: Rule): string {
   return `the ${kind} "${name}"`;
 }
 
-function refuse(rule: Rule, reason: string): never {
+export function refuse(rule: Rule, reason: string): never {
   const message = `The metadata field "${rule.field}" comes from ${describeSource(rule)}, ${reason}.`;
   throw new RequestRejectedError(message, 400);
 }
