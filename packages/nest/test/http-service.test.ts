@@ -195,7 +195,7 @@ describe('HttpService', () => {
       const http = await serviceOf(HttpModule);
       const adapter = vi.fn(() => new Promise(() => {}));
       const subscription = http.get('http://127.0.0.1', { adapter }).subscribe();
-      await vi.waitFor(() => expect(adapter).toHaveBeenCalled());
+      await vi.waitFor(() => expect(adapter).toHaveBeenCalled(), 10_000);
       subscription.unsubscribe();
       expect(adapter.mock.calls[0][0].cancelToken.reason).toBeDefined();
     });

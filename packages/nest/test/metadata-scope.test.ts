@@ -5,8 +5,19 @@ import { Injectable, SetMetadata } from '@nestjs/common';
 import { Cron, Interval, ScheduleModule, SchedulerRegistry } from '@nestjs/schedule';
 import knex from 'knex';
 import { AsyncLocalStorage } from 'node:async_hooks';
+import { Readable } from 'node:stream';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { BehaviorSubject, finalize, firstValueFrom, map, Subject, timer } from 'rxjs';
+import {
+  BehaviorSubject,
+  connectable,
+  defer,
+  finalize,
+  firstValueFrom,
+  map,
+  of,
+  Subject,
+  timer,
+} from 'rxjs';
 import { describe, expect, it, vi } from 'vitest';
 import { A, B, merge, rootModule, SEEN_A, SEEN_B, startContext } from './nest-app.js';
 
@@ -120,6 +131,29 @@ describe('@MetadataScope', () => {
       .pipe(failing)
       .subscribe();
     expect(() => source.complete()).toThrow('No metrics.');
+  });
+
+  it("connects a connectable in the job's scope", () => {
+    const heard = [];
+    const shared = asJob(() => connectable(defer(() => of(seen()))))();
+    shared.subscribe((inJob) => heard.push(inJob));
+    MetadataContext.run(B, () => shared.connect());
+    expect(heard).toEqual([SEEN_A]);
+  });
+
+  it("runs an object's own async iterator in the job's scope, and leaves a stream itself", async () => {
+    const pages = {
+      async *[Symbol.asyncIterator]() {
+        yield seen();
+      },
+    };
+    const heard = [];
+    await MetadataContext.run(B, async () => {
+      for await (const inJob of asJob(() => pages)()) heard.push(inJob, seen());
+    });
+    expect(heard).toEqual([SEEN_A, SEEN_B]);
+    for (const stream of [Readable.from([]), new ReadableStream()])
+      expect(asJob(() => stream)()).toBe(stream);
   });
 
   it('gives a Subject, a list or any other finished result as it is', () => {

@@ -1,5 +1,5 @@
 import { types } from 'node:util';
-import { isObservable } from 'rxjs';
+import { isObservable, type Observable } from 'rxjs';
 import { acrossScopes, onlyThisScope, thisScope, type InScope } from '../hooking/observables.js';
 
 type Method = (...args: unknown[]) => unknown;
@@ -10,7 +10,7 @@ const CONTINUATIONS: PropertyKey[] = ['then', 'catch', 'finally'];
 export function keepingThisScope(result: unknown): unknown {
   if (typeof result !== 'object' || result === null) return result;
   if (isPlainPromise(result)) return result.then(keepingThisScope);
-  if (isObservable(result)) return isSubject(result) ? result : acrossScopes(result, thisScope());
+  if (isObservable(result)) return isSubject(result) ? result : subscribedIn(thisScope(), result);
   return isLazy(result) ? viewIn(onlyThisScope(), result) : result;
 }
 
@@ -26,11 +26,22 @@ function isSubject(observable: object): boolean {
   return 'next' in observable && !Reflect.get(observable, 'source');
 }
 
+/** A `connectable()` starts its work in `connect`. */
+function subscribedIn(inScope: InScope, source: Observable<unknown>): Observable<unknown> {
+  const scoped = acrossScopes(source, inScope);
+  const { connect } = source as { connect?: () => unknown };
+  if (!connect) return scoped;
+  return Object.assign(scoped, { connect: () => inScope(() => connect.call(source)) });
+}
+
 function isLazy(value: unknown): value is object {
   if (typeof value !== 'object' || value === null || isPlainPromise(value)) return false;
   const has = (name: PropertyKey) =>
     name in value && typeof Reflect.get(value, name) === 'function';
-  return has('then') || ((has(Symbol.iterator) || has(Symbol.asyncIterator)) && has('next'));
+  if (has('then')) return true;
+  if (has('next')) return has(Symbol.iterator) || has(Symbol.asyncIterator);
+  // A stream must stay itself, for whoever pipes it.
+  return has(Symbol.asyncIterator) && !has('pipe') && !has('getReader');
 }
 
 /** Awaiting it here would start a query that the caller means to refine, or to put in a transaction. */

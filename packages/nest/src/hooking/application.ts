@@ -64,7 +64,7 @@ export function expectApplication(): void {
   isExpected = true;
 }
 
-/** False while no app in the process uses the module; the hooks on classes then do nothing. */
+/** From a call of `forRoot()` until the last app shuts down. Otherwise the hooks on classes do nothing. */
 export function isInUse(): boolean {
   return isExpected || running.length > 0;
 }

@@ -12,7 +12,7 @@ interface NatsHeaders extends Iterable<[string, string[]]> {
   append(key: string, value: string): void;
 }
 
-const chosen = new WeakMap<object, Transports>();
+const chosen = new WeakMap<object, Transports | undefined>();
 const subscribing = new WeakSet<object>();
 
 /** Makes the clients of the listed message transports send the context. */
@@ -72,10 +72,14 @@ export function hookSenders(classes: Classes): void {
   }
 }
 
-/** Not when the client is made, as no provider holds it by then. */
+/** Those of the app that owns `client`. Found at its first message: no provider holds a new client. */
 function transportsOf(client: object): Transports | undefined {
   if (!isInUse()) return undefined;
-  if (!chosen.has(client)) withOptionsFor(client, (_, found) => chosen.set(client, found));
+  if (!chosen.has(client)) {
+    // Asked once, as the question waits for an app that may never start.
+    chosen.set(client, undefined);
+    withOptionsFor(client, (_, found) => chosen.set(client, found));
+  }
   return chosen.get(client);
 }
 
