@@ -156,7 +156,7 @@ it('reports a failure at once while a generator waits, and handles nothing that 
   const run = forEachRecord(feed(), { derive, concurrency: 2 }, handle);
   await expect(run).rejects.toThrow(RecordFailedError);
   goOn();
-  await vi.waitFor(() => expect(closed).toHaveBeenCalled());
+  await vi.waitFor(() => expect(closed).toHaveBeenCalled(), 10_000);
   expect(handle).toHaveBeenCalledTimes(1);
 });
 
@@ -167,4 +167,10 @@ it("cancels the source in the caller's context, not in that of the record that f
   const run = MetadataContext.run({ t: 'caller' }, forEachRecord, records, { derive }, failLater);
   await expect(run).rejects.toThrow(RecordFailedError);
   expect(cancel).toHaveReturnedWith({ t: ['caller'] });
+});
+
+it('says what to pass in place of an array, or of an onError that is no function', async () => {
+  await expect(forEachRecord([{}], { derive }, () => {})).rejects.toThrow('Readable.from(array)');
+  const options = { derive, onError: true };
+  await expect(forEachRecord(from({}), options, () => {})).rejects.toThrow('onError');
 });

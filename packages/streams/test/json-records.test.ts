@@ -255,3 +255,14 @@ describe('large integers', () => {
     );
   });
 });
+
+it.each([
+  ['a Node stream', (chunks) => Readable.from(chunks)],
+  ['a web stream', (chunks) => ReadableStream.from(chunks)],
+  ['an iterable', (chunks) => Readable.from(chunks).iterator()],
+])('joins text that %s cuts inside a character', async (_, sourceOf) => {
+  expect(await read(sourceOf('{"t":"a😀"}'.split('')))).toEqual({ records: [{ t: 'a😀' }] });
+  // Half a character is not dropped, before bytes or at the end.
+  expect(await read(sourceOf(['"a\ud83d', Buffer.from('"')]))).toEqual({ records: ['a\ufffd'] });
+  expect(await read(sourceOf(['{}\ud83d']))).toHaveProperty('code');
+});

@@ -1,4 +1,5 @@
 import { finished, type Readable } from 'node:stream';
+import { ChunkEncoder } from './chunk-encoder.js';
 
 /**
  * A Node or web stream of bytes, or any async iterable of them. Strings count as UTF-8.
@@ -20,16 +21,6 @@ export function isWebStream(source: unknown): source is ReadableStream<Uint8Arra
   return typeof (source as Partial<ReadableStream> | null)?.getReader === 'function';
 }
 
-function toBuffer(chunk: unknown, encoding?: BufferEncoding | null): Buffer {
-  if (Buffer.isBuffer(chunk)) return chunk;
-  if (typeof chunk === 'string') return Buffer.from(chunk, encoding ?? 'utf8');
-  if (ArrayBuffer.isView(chunk))
-    return Buffer.from(chunk.buffer, chunk.byteOffset, chunk.byteLength);
-  throw new TypeError(
-    'The source gave a chunk that is neither bytes nor text. Pass a byte stream.',
-  );
-}
-
 /** @param onError Hears of a failure at once, even while nobody reads. */
 export function openChunks(source: ByteSource, onError: (error: unknown) => void = ignore): Chunks {
   if (isWebStream(source)) return webChunks(source, onError);
@@ -46,18 +37,21 @@ export function openChunks(source: ByteSource, onError: (error: unknown) => void
 function webChunks(stream: ReadableStream<Uint8Array>, onError: (error: unknown) => void): Chunks {
   const reader = stream.getReader();
   reader.closed.catch(onError);
+  const encoder = new ChunkEncoder();
   return {
-    read: () => reader.read().then(({ done, value }) => (done ? undefined : toBuffer(value))),
+    read: () =>
+      reader.read().then(({ done, value }) => (done ? encoder.rest() : encoder.bytesOf(value))),
     cancel: (reason) => void reader.cancel(reason).catch(ignore),
   };
 }
 
 function iterableChunks(iterable: AsyncIterable<unknown>): Chunks {
   const iterator = iterable[Symbol.asyncIterator]();
+  const encoder = new ChunkEncoder();
   return {
     async read() {
       const { done, value } = await iterator.next();
-      return done ? undefined : toBuffer(value);
+      return done ? encoder.rest() : encoder.bytesOf(value);
     },
     cancel: () => void (async () => iterator.return?.())().catch(ignore),
   };
@@ -68,6 +62,7 @@ function nodeChunks(stream: Readable, onError: (error: unknown) => void): Chunks
     throw new TypeError('The source has been read already. Keep body parsers off this route.');
   }
   const ready: unknown[] = [];
+  const encoder = new ChunkEncoder();
   let outcome: { error?: unknown } | undefined;
   let wake: (() => void) | undefined;
 
@@ -93,9 +88,9 @@ function nodeChunks(stream: Readable, onError: (error: unknown) => void): Chunks
           stream.resume();
         });
       }
-      if (ready.length > 0) return toBuffer(ready.shift(), stream.readableEncoding);
+      if (ready.length > 0) return encoder.bytesOf(ready.shift(), stream.readableEncoding);
       if (outcome?.error) throw outcome.error;
-      return undefined;
+      return encoder.rest();
     },
     cancel() {
       outcome = {};

@@ -31,9 +31,9 @@ export async function forEachRecord<Value>(
   checkOptionNames(options, ['derive', 'concurrency', 'onError'], 'forEachRecord()');
   const { derive, concurrency = 1, onError } = options;
   checkLimit(concurrency, 'concurrency');
-  if (typeof derive !== 'function' || typeof handle !== 'function') {
+  if ([derive, handle, onError || handle].some((given) => typeof given !== 'function')) {
     throw new ConfigurationError(
-      'Call forEachRecord(records, { derive }, handle), with functions.',
+      'Call forEachRecord(records, { derive }, handle), with functions, also for onError.',
     );
   }
   const source = openRecords(records);

@@ -16,6 +16,11 @@ export function openRecords<Value>(source: AsyncIterable<Value>): Records<Value>
       cancel: () => reader.cancel().finally(release),
     };
   }
+  if (!(Symbol.asyncIterator in Object(source))) {
+    throw new TypeError(
+      'forEachRecord() takes an async iterable. For an array, pass Readable.from(array).',
+    );
+  }
   const iterator = source[Symbol.asyncIterator]();
   const stream = source as Partial<Readable>;
   return {
