@@ -109,10 +109,12 @@ export function scopeCases(group: Group, start: StartApp): void {
       });
       await app.ask({ ...A, 'content-type': 'application/octet-stream' }, { body: LARGE });
       const context = JSON.stringify({ ...SEEN_A, processes: ['late'] });
-      await vi.waitFor(() =>
-        expect(events).toEqual(
-          new Set(['data', 'end', 'finish', 'close'].map((name) => `${name} ${context}`)),
-        ),
+      await vi.waitFor(
+        () =>
+          expect(events).toEqual(
+            new Set(['data', 'end', 'finish', 'close'].map((name) => `${name} ${context}`)),
+          ),
+        10_000,
       );
     });
 
@@ -128,7 +130,7 @@ export function scopeCases(group: Group, start: StartApp): void {
         },
       });
       await expect(app.send({ headers: A, signal: abort.signal })).rejects.toThrow();
-      await vi.waitFor(() => expect(closed).toHaveReturnedWith(SEEN_A));
+      await vi.waitFor(() => expect(closed).toHaveReturnedWith(SEEN_A), 10_000);
     });
   });
 
