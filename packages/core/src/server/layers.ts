@@ -1,6 +1,6 @@
 import { state } from '../base/shared-state.js';
 import { callIn, currentScope, stillOpen, storage, type Scope } from '../context/scope.js';
-import { isCopy, scopeOf, scopeOfLastLayer } from './request-scope.js';
+import { isCopy, scopeOf } from './request-scope.js';
 
 // An adapter may run a layer for each message of a request that lasts for days.
 const MOST_SPANS = 64;
@@ -79,7 +79,7 @@ export function nextLayerScope(root: Scope, active: Scope | undefined): Scope {
   root.opened = state.scopesOpened ?? 0;
   if (active === root && !root.lastLayer) return root;
 
-  const last = scopeOfLastLayer(root);
+  const last = stillOpen(root.lastLayer) ?? root;
   const scope = stillOpen(active);
   const stands = scope && scope !== last && wasOpenedAroundNext(scope, root, since);
   return (root.lastLayer = stands ? adopt(scope, root, last) : last);

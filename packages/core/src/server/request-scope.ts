@@ -1,7 +1,7 @@
 import { channel } from 'node:diagnostics_channel';
 import { NoScopeError } from '../base/errors.js';
 import { EMPTY } from '../context/metadata-context.js';
-import { currentScope, newScope, stillOpen, storage, type Scope } from '../context/scope.js';
+import { currentScope, newScope, storage, type Scope } from '../context/scope.js';
 import { NO_FIELDS } from '../fields/fields.js';
 import type { HttpHeaders } from '../wire/http-headers.js';
 import { bindExchange, SCOPE } from './request-events.js';
@@ -39,11 +39,9 @@ export function openRequestScope(request: InboundRequest, response: object | und
 /** The current scope if `root`'s request opened it, as with a `run`; else that of its last layer. */
 export function innermostScope(root: Scope): Scope {
   const scope = currentScope();
-  return scope?.root === root && scope !== root ? scope : scopeOfLastLayer(root);
-}
-
-export function scopeOfLastLayer(root: Scope): Scope {
-  return stillOpen(root.lastLayer) ?? root;
+  // A layer that outlives its closeable scope sees the request's own again.
+  const isInner = scope !== root || storage.getStore() === root.lastLayer;
+  return scope?.root === root && isInner ? scope : (root.lastLayer ?? root);
 }
 
 /**

@@ -4,7 +4,6 @@ import { reportOnce } from '../../config/on-problem.js';
 import { contextOf } from '../../context/metadata-context.js';
 import { currentScope, isOnPurpose, onPurpose, type Scope } from '../../context/scope.js';
 import { intercept } from '../intercept.js';
-import { scopeOfLastLayer } from '../request-scope.js';
 import { appLine } from './app-line.js';
 import { isSharedAnswer } from './shared-answers.js';
 
@@ -43,7 +42,7 @@ function judgeAnswer(
   )
     return;
   const target = `${req?.method} ${req?.originalUrl ?? req?.url}`;
-  const context = JSON.stringify(contextOf(scopeOfLastLayer(root)));
+  const context = JSON.stringify(contextOf(root.lastLayer ?? root));
   const server = req?.socket?.server;
   if (!server || !isSharedAnswer(server, target, body, { context, usedContext })) return;
   const { place, isOwn } = appLine();
