@@ -1,6 +1,6 @@
 import { configure, ConfigurationError } from '@ctx/core';
 import { z } from 'zod';
-import { accessLogSchema } from '../server/access-log.js';
+import { accessLogSchema } from '../log/access-log.js';
 import { proxiesSchema } from '../server/forwarded.js';
 import { routeShape, upstreamSchema, type Route } from '../routing/routes.js';
 import { fieldMistake, rulesSchema, type Rule } from '../rules/rule-schema.js';

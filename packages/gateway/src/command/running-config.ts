@@ -6,7 +6,7 @@ import { createGateway } from '../routing/create-gateway.js';
 import type { Filter, Handler } from '../routing/filters.js';
 import { deriveFilter } from '../rules/derive-filter.js';
 import type { Rule } from '../rules/rule-schema.js';
-import { describeCause, loggedPath } from '../server/access-log.js';
+import { describeCause, loggedPath } from '../log/entry.js';
 import type { ServeOptions } from '../server/serve.js';
 import { UpstreamError } from '../upstream/upstream-error.js';
 import { readConfig, type Config } from './config-file.js';

@@ -63,7 +63,7 @@ export function readingsOf(path: string): string[] {
 
 /** True if some server would leave the folder that `path` is put below. */
 export function climbsOut(path: string): boolean {
-  // No target has a space, so none can climb back into this folder.
+  // A folder called " " stands for the base. No target has a space, so none can leave and re-enter it.
   return readingsOf(`/ ${path}`).some((reading) => !reading.startsWith('/ '));
 }
 

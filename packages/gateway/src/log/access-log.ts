@@ -1,10 +1,9 @@
-import { ConfigurationError, MetadataContext } from '@ctx/core';
+import { ConfigurationError } from '@ctx/core';
 import { openSync } from 'node:fs';
 import { z } from 'zod';
-import { CALLER_LEFT } from '../http/failure-response.js';
-import { targetOf, type AnyRequest } from '../http/request-view.js';
+import type { Exchange } from '../server/exchange.js';
 import { UpstreamError } from '../upstream/upstream-error.js';
-import type { Exchange } from './exchange.js';
+import { entryOf, statusOfUnread } from './entry.js';
 
 export interface AccessLog {
   /** A file's path, or true for standard output. */
@@ -26,50 +25,6 @@ export const accessLogSchema: z.ZodType<boolean | string | undefined> = z
 const MOST_WAITING_BYTES = 2 ** 24;
 const LAST_LINES_MS = 5000;
 const AT_EXIT_MS = 500;
-
-/** Without the query and `;parameters`, which may hold a token or a session. */
-export function loggedPath(request: AnyRequest): string {
-  const { path } = targetOf(request);
-  return path.startsWith('/') ? path.replace(/;[^/]*/g, '') : '*';
-}
-
-/** Only an upstream's failure is followed to its cause: that of a refusal may quote the request. */
-export function describeCause(error: unknown): string {
-  if (!(error instanceof UpstreamError)) return String((error as Error | null)?.message ?? error);
-  const { code, message } = Object(error.cause) as NodeJS.ErrnoException;
-  return message || code || error.message;
-}
-
-/** What Node's server answers to a request that it could not read. */
-function statusOfUnread(error: unknown): number | undefined {
-  const { code } = Object(error) as NodeJS.ErrnoException;
-  if (code === 'ERR_HTTP_REQUEST_TIMEOUT') return 408;
-  if (code === 'HPE_HEADER_OVERFLOW') return 431;
-  if (code === 'HPE_CHUNK_EXTENSIONS_OVERFLOW') return 413;
-  return String(code).startsWith('HPE_') ? 400 : undefined;
-}
-
-/** The configured fields that have a value. A local key is the app's own business. */
-function fieldsOf(context: MetadataContext | undefined): object {
-  const fields = [...MetadataContext.metadataFields()].filter((name) => context?.firstValue(name));
-  return Object.fromEntries(fields.map((name) => [name, context?.valuesByKey(name)]));
-}
-
-function entryOf(exchange: Exchange) {
-  const { req, res, upstream, left } = exchange;
-  const cause = exchange.cause ?? res.errored ?? (left ? 'The connection closed early.' : null);
-  const sent = res.headersSent ? res.statusCode : (statusOfUnread(cause) ?? CALLER_LEFT);
-  return {
-    method: req.method,
-    path: loggedPath(req),
-    status: exchange.isWebSocket ? 101 : sent,
-    durationMs: Math.round((performance.now() - exchange.startedAt) * 10) / 10,
-    upstream,
-    context: fieldsOf(exchange.context),
-    cause: cause === null ? undefined : describeCause(cause),
-    incomplete: left || undefined,
-  };
-}
 
 function openFile(path: string): number {
   try {

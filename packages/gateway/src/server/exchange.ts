@@ -2,7 +2,7 @@ import type { MetadataContext } from '@ctx/core';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { FAILURE_HEADERS, toldOf } from '../http/failure-response.js';
-import type { HeaderLines } from '../http/hop-by-hop.js';
+import type { HeaderLines } from '../http/header-lines.js';
 import type { Incoming } from './incoming.js';
 import { tunnel } from './tunnel.js';
 
@@ -20,7 +20,7 @@ export class Exchange {
   cause: unknown;
   /** True once the connection has closed before the answer was complete. */
   left = false;
-  /** Aborted then, and when a WebSocket ends. */
+  /** Aborted when the caller leaves early, and when a WebSocket ends. */
   work: { abort(): void } | undefined;
   /** Told once, when the answer is complete or never will be. */
   onDone: ((exchange: Exchange) => void) | undefined;

@@ -1,6 +1,6 @@
 import { BlockList, isIP } from 'node:net';
 import { z } from 'zod';
-import { findLine, linesWhere, type HeaderLines } from '../http/hop-by-hop.js';
+import { findLine, linesWhere, type HeaderLines } from '../http/header-lines.js';
 
 const familyOf = (address: string) => (isIP(address) === 6 ? 'ipv6' : 'ipv4');
 

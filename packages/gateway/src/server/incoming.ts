@@ -1,6 +1,6 @@
 import { RequestRejectedError } from '@ctx/core';
 import type { IncomingMessage } from 'node:http';
-import { endToEnd, nameOf, type HeaderLines } from '../http/hop-by-hop.js';
+import { endToEnd, nameOf, type HeaderLines } from '../http/header-lines.js';
 import { webHostOf } from '../http/hosts.js';
 import { resolveDots } from '../http/paths.js';
 import { hostOf, targetOf } from '../http/request-view.js';
@@ -42,6 +42,7 @@ export function incomingOf(
   if (req.headers.host === undefined && req.httpVersion === '1.1') {
     throw new RequestRejectedError('The request has no Host header. Send one.', 400);
   }
+  // Throws for two hosts, or an invalid one.
   hostOf(req);
   // HTTP/1.0 needs no host.
   const { authority = req.headers.host || 'localhost', path: sent, search } = targetOf(req);

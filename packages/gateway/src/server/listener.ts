@@ -8,7 +8,7 @@ import { targetOf } from '../http/request-view.js';
 import { directWayOf } from '../routing/direct.js';
 import type { Handler } from '../routing/filters.js';
 import { forwardedPart } from '../upstream/web-forward.js';
-import type { AccessLog } from './access-log.js';
+import type { AccessLog } from '../log/access-log.js';
 import { Connections, KEEP_ALIVE_MS } from './connections.js';
 import { Exchange } from './exchange.js';
 import type { SetForwarded } from './forwarded.js';

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { checked, positiveInteger, strictObject } from '../option-schema.js';
 import type { Handler } from '../routing/filters.js';
-import { accessLogSchema, openAccessLog } from './access-log.js';
+import { accessLogSchema, openAccessLog } from '../log/access-log.js';
 import { forwardedHeaders, proxiesSchema } from './forwarded.js';
 import { startListener, type Service } from './listener.js';
 

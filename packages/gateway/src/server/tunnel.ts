@@ -1,7 +1,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Socket } from 'node:net';
 import { pipeline, Transform, type Duplex, type TransformCallback } from 'node:stream';
-import { pairsOf, type HeaderLines } from '../http/hop-by-hop.js';
+import { pairsOf, type HeaderLines } from '../http/header-lines.js';
 
 const CLOSE = 0x88;
 /** The code 1001. */

@@ -1,7 +1,7 @@
 import { RequestRejectedError } from '@ctx/core';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { finished } from 'node:stream';
-import { pairsOf } from '../http/hop-by-hop.js';
+import { pairsOf } from '../http/header-lines.js';
 import type { Exchange } from './exchange.js';
 import type { Incoming } from './incoming.js';
 

@@ -1,4 +1,4 @@
-import { endToEnd, findLine, type HeaderLines } from '../http/hop-by-hop.js';
+import { endToEnd, findLine, type HeaderLines } from '../http/header-lines.js';
 
 export interface Head {
   status: number;

@@ -1,4 +1,4 @@
-import { findLine, type HeaderLines } from '../http/hop-by-hop.js';
+import { findLine, type HeaderLines } from '../http/header-lines.js';
 
 const LOCATION = /^((?:https?:)?\/\/[^/\\?#]*)?([^?#]*)(.*)$/is;
 

@@ -1,6 +1,6 @@
 import { MetadataContext } from '@ctx/core';
 import { PassThrough, type Duplex, type Readable } from 'node:stream';
-import { findLine, type HeaderLines } from '../http/hop-by-hop.js';
+import { findLine, type HeaderLines } from '../http/header-lines.js';
 import type { Exchange } from '../server/exchange.js';
 import type { Incoming } from '../server/incoming.js';
 import type { Head } from './answer-head.js';

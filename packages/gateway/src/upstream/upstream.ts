@@ -2,7 +2,7 @@ import { MetadataContext } from '@ctx/core';
 import { httpOutbound, type OutboundOptions } from '@ctx/core/adapter';
 import type { Readable } from 'node:stream';
 import type { Dispatcher } from 'undici';
-import { linesWhere, nameOf, type HeaderLines } from '../http/hop-by-hop.js';
+import { linesWhere, nameOf, type HeaderLines } from '../http/header-lines.js';
 import { ambiguousPath, climbsOut } from '../http/paths.js';
 import { strippedSegments, type Route } from '../routing/routes.js';
 import type { Head } from './answer-head.js';

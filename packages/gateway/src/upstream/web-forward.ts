@@ -1,7 +1,7 @@
 import { MetadataContext } from '@ctx/core';
 import type { Duplex } from 'node:stream';
 import { NodeResponse } from 'srvx/node';
-import { endToEnd, pairsOf } from '../http/hop-by-hop.js';
+import { endToEnd, pairsOf } from '../http/header-lines.js';
 import { targetOf } from '../http/request-view.js';
 import type { Exchange } from '../server/exchange.js';
 import type { Incoming } from '../server/incoming.js';
