@@ -47,9 +47,5 @@ export function inScopeOf<Result>(message: Message | null, fn: () => Result): Re
 }
 
 function inThisScope(callback: unknown): unknown {
-  if (typeof callback !== 'function') return callback;
-  const scope = holdScope();
-  return function (this: unknown, ...args: unknown[]) {
-    return scope.apply(callback as Method, this, args);
-  };
+  return typeof callback === 'function' ? holdScope().bind(callback as Method) : callback;
 }

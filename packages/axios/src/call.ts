@@ -78,7 +78,8 @@ export class Call {
       this.transformRequest = own;
       return settle(this, last ? last.apply(this, args) : args[0]);
     };
-    // V8 puts a function that is assigned straight to a member, and all it holds, in the old heap.
+    // Named first: V8 puts a literal that is assigned straight to a property, and all it holds, into
+    // old space.
     function unhook(unsent: Config): void {
       if ([unsent.transformRequest].flat().includes(transform)) unsent.transformRequest = own;
     }

@@ -1,5 +1,5 @@
 import { holdScope, type grpcOutbound } from '@ctx/core/adapter';
-import type { ChannelInterface as Channel } from '@grpc/grpc-js';
+import type { ChannelInterface as Channel, Metadata } from '@grpc/grpc-js';
 import { originsOf } from './target.js';
 
 export interface Setup {
@@ -22,7 +22,7 @@ export function scopeChannel(channel: Channel): void {
 
   channel.getConnectivityState = (...args) => outside.apply(getConnectivityState, channel, args);
   channel.watchConnectivityState = (state, deadline, callback) =>
-    watchConnectivityState.call(channel, state, deadline, inThisScope(callback));
+    watchConnectivityState.call(channel, state, deadline, holdScope().bind(callback));
 
   channel.createCall = (...args) => {
     const scope = holdScope();
@@ -41,11 +41,11 @@ export function scopeChannel(channel: Channel): void {
     };
     const sendInScope: typeof sendMessageWithContext = (context, message) => {
       const { callback } = context;
-      const scoped = callback && { ...context, callback: inThisScope(callback, scope) };
+      const scoped = callback && { ...context, callback: scope.bind(callback) };
       sendMessageWithContext.call(call, scoped ?? context, message);
     };
-    // V8 puts a function literal that is assigned to a property into old space, where it would
-    // keep its whole call alive until a full collection.
+    // Named first: V8 puts a function literal that is assigned straight to a property into old
+    // space, where it would keep its whole call alive until a full collection.
     call.start = startInScope;
     call.sendMessageWithContext = sendInScope;
     return call;
@@ -62,18 +62,9 @@ export function sendThroughChannel(channel: Channel, setup: Setup): void {
     const { start } = call;
     const urls = origins.map((origin) => origin + path);
     // An interceptor may start the call from a shared connection's callback.
-    call.start = inThisScope((metadata, listener) =>
+    call.start = holdScope().bind((metadata: Metadata, listener: Parameters<typeof start>[1]) =>
       start.call(call, setup.addContext(metadata, urls), listener),
     );
     return call;
-  };
-}
-
-export function inThisScope<Args extends unknown[]>(
-  callback: (...args: Args) => void,
-  scope = holdScope(),
-): (...args: Args) => void {
-  return function (this: unknown, ...args) {
-    return scope.apply(callback, this, args);
   };
 }

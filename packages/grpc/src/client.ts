@@ -1,7 +1,7 @@
 import { grpcOutbound, holdScope, type OutboundOptions } from '@ctx/core/adapter';
 import type { ChannelInterface as Channel, Client, Metadata } from '@grpc/grpc-js';
 import type { EventEmitter } from 'node:events';
-import { inThisScope, scopeChannel, sendThroughChannel, type Setup } from './channel.js';
+import { scopeChannel, sendThroughChannel, type Setup } from './channel.js';
 import { originsOf } from './target.js';
 
 type Method = (...args: unknown[]) => EventEmitter;
@@ -108,7 +108,7 @@ function prototypesOf(object: object | null): object[] {
 
 function scopeCallback(args: unknown[]): void {
   const last = args.at(-1);
-  if (typeof last === 'function') args[args.length - 1] = inThisScope(last as () => void);
+  if (typeof last === 'function') args[args.length - 1] = holdScope().bind(last as () => void);
 }
 
 type Writer = Record<'write' | 'end', (...args: unknown[]) => unknown>;

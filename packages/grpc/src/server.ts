@@ -54,8 +54,8 @@ export function metadataContext(
       });
     const sendInScope: typeof sendMessage = (message, sent) =>
       sendMessage.call(call, message, () => scope.apply(sent, undefined, []));
-    // V8 puts a function literal that is assigned to a property into old space, where it would
-    // keep its whole call alive until a full collection.
+    // Named first: V8 puts a function literal that is assigned straight to a property into old
+    // space, where it would keep its whole call alive until a full collection.
     call.start = startInScope;
     call.sendMessage = sendInScope;
     return call as ServerInterceptingCall;

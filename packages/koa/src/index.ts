@@ -17,8 +17,8 @@ export function metadataContext(options?: InboundOptions<Context>): Middleware {
     const { onerror } = ctx;
     const inScope: Context['onerror'] = (error) =>
       error ? runInRequestScope(ctx.req, () => onerror.call(ctx, error)) : onerror.call(ctx, error);
-    // V8 puts a function literal that is assigned to a property into old space, where it would
-    // keep its whole request alive until a full collection.
+    // Named first: V8 puts a function literal that is assigned straight to a property into old
+    // space, where it would keep its whole request alive until a full collection.
     ctx.onerror = inScope;
     (ctx.res as Partial<Context['res']> | undefined)?.on?.('pipe', (body: Readable) =>
       readInScope(ctx, body),

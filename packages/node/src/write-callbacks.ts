@@ -13,15 +13,8 @@ export function callWritersBack(stream: object): void {
 function inWritersScope(write: Method<unknown>): Method<unknown> {
   function wrapper(this: unknown, ...args: unknown[]): unknown {
     const callback = args.at(-1);
-    if (typeof callback === 'function') {
-      const writer = holdScope();
-      const inScope = function (this: unknown, ...results: unknown[]) {
-        return writer.apply(callback as Method<unknown>, this, results);
-      };
-      // V8 puts a function literal that is assigned to a property into old space, where it would
-      // keep its whole request alive until a full collection.
-      args[args.length - 1] = inScope;
-    }
+    if (typeof callback === 'function')
+      args[args.length - 1] = holdScope().bind(callback as Method<unknown>);
     return write.apply(this, args);
   }
   wrappers.set(write, wrapper).set(wrapper, wrapper);

@@ -13,6 +13,11 @@ export function tagOf(value: unknown): string {
   return Object.prototype.toString.call(value);
 }
 
+/** False for a list, a `Map`, a promise and the like. */
+export function isRecord(value: unknown): boolean {
+  return tagOf(value) === '[object Object]';
+}
+
 /** Names a value's type without showing the value. */
 export function kindOf(value: unknown): string {
   if (value == null) return String(value);

@@ -1,4 +1,4 @@
-import { kindOf, quote, tagOf } from './describe.js';
+import { isRecord, kindOf, quote, tagOf } from './describe.js';
 import { ConfigurationError } from './errors.js';
 
 /**
@@ -7,7 +7,7 @@ import { ConfigurationError } from './errors.js';
  * @example checkOptionNames(options, ['concurrency'], 'forEachRecord()');
  */
 export function checkOptionNames(options: object, known: readonly string[], owner: string): void {
-  if (kindOf(options) !== 'an Object') {
+  if (!isRecord(options)) {
     throw new ConfigurationError(
       `The options of ${owner} must be an object, not ${kindOf(options)}. ` +
         `Its keys are ${known.join(', ')}.`,

@@ -1,5 +1,5 @@
 import { closeable, type Closeable } from '../base/closeable.js';
-import { kindOf } from '../base/describe.js';
+import { isRecord, kindOf } from '../base/describe.js';
 import { ConfigurationError } from '../base/errors.js';
 import { checkFunction, checkOptionNames } from '../base/option-checks.js';
 import { state } from '../base/shared-state.js';
@@ -108,7 +108,7 @@ export function addLayer(layer: ConfigurationLayer): Closeable {
 }
 
 function parseProperties(properties: object): Map<string, string | undefined> {
-  const entries = kindOf(properties) === 'an Object' ? Object.entries(properties) : undefined;
+  const entries = isRecord(properties) ? Object.entries(properties) : undefined;
   if (entries?.every(([, value]) => value === undefined || typeof value === 'string')) {
     return new Map(entries);
   }

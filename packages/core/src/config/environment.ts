@@ -21,10 +21,10 @@ export function writtenName(key: string): string {
 
 const keysByName = new Map<string, string>();
 
-/** Going through the environment is too slow for each read. */
+/** Notes the key under which each misread name stands, so that no read has to search for it. */
 export function findMisreadNames(): void {
   keysByName.clear();
-  // For a file that loads later. A key that is built for each read costs as much as the read.
+  // A file that loads later may put a byte-order mark before a name.
   for (const name of VARIABLES) keysByName.set(name, `\ufeff${name}`);
   for (const key of Object.keys(process.env)) {
     if (writtenName(key) !== key) keysByName.set(writtenName(key), key);

@@ -28,6 +28,10 @@ export interface HeldScope {
     self: This,
     args: Args,
   ): Result;
+  /** Gives a function that calls `fn` in this scope. */
+  bind<This, Args extends unknown[], Result>(
+    fn: (this: This, ...args: Args) => Result,
+  ): (this: This, ...args: Args) => Result;
   /** Fires the emitter's events in this scope. Gives false, and does nothing, if it is bound already. */
   bindEvents(emitter: { emit(event: never, ...args: never[]): unknown }): boolean;
 }
@@ -42,6 +46,13 @@ class Held implements HeldScope {
   ): Result {
     if (storage.getStore() === this.scope) return fn.apply(self, args);
     return storage.run(this.scope, Reflect.apply, fn, self, args) as Result;
+  }
+
+  bind<This, Args extends unknown[], Result>(fn: (this: This, ...args: Args) => Result) {
+    const { scope } = this;
+    return function (this: This, ...args: Args): Result {
+      return storage.getStore() === scope ? fn.apply(this, args) : callIn(scope, fn, this, ...args);
+    };
   }
 
   bindEvents(emitter: { emit: unknown }): boolean {

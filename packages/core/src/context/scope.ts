@@ -106,8 +106,8 @@ export function requireScope(caller: string): Scope {
 }
 
 /**
- * Calls a method in `scope`. Its callers mostly need no other scope, and spread their arguments, as
- * V8 builds no array of them unless one is handed on.
+ * Calls a method in `scope`. It takes the arguments spread, so that V8 builds no array of them for a
+ * caller that is in `scope` already and skips this.
  */
 export function callIn<This, Args extends unknown[], Result>(
   scope: Scope | undefined,

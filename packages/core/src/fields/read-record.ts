@@ -1,4 +1,4 @@
-import { kindOf } from '../base/describe.js';
+import { isRecord, kindOf } from '../base/describe.js';
 import { InvalidMetadataError } from '../base/errors.js';
 import { joinDistinct, layoutOf, positionOf, type Fields, type Layout } from './fields.js';
 import { checkLimits, overLimitError, type Limits } from './limits.js';
@@ -52,7 +52,7 @@ export function shapeOf(keys: readonly string[], rules: Rules): Shape {
 }
 
 export function keysOfRecord(record: object): string[] {
-  if (Object.prototype.toString.call(record) === '[object Object]') return Object.keys(record);
+  if (isRecord(record)) return Object.keys(record);
   throw new InvalidMetadataError(
     `Metadata must be an object such as { 'tenant-id': 't1' }, not ${kindOf(record)}. ` +
       'Await a promise, parse JSON text, and convert a Map with Object.fromEntries().',

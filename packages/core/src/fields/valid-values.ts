@@ -6,7 +6,9 @@ export type Charset = 'unicode' | 'latin1' | 'ascii';
 
 /** Control characters, and halves of surrogate pairs, which UTF-8 cannot carry. */
 const UNSENDABLE = /[\p{Cc}\p{Cs}]/u;
-const OUTSIDE = { unicode: undefined, latin1: /[\u0100-\uffff]/, ascii: /[^ -~]/ };
+export const NOT_ASCII: RegExp = /[^ -~]/;
+export const NOT_LATIN1: RegExp = /[\u0100-\uffff]/;
+const OUTSIDE = { unicode: undefined, latin1: NOT_LATIN1, ascii: NOT_ASCII };
 
 export function parseCharset(charset: unknown, source: string): Charset {
   if (typeof charset === 'string' && Object.hasOwn(OUTSIDE, charset)) return charset as Charset;

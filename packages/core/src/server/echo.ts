@@ -1,6 +1,7 @@
 import { settings } from '../config/in-force.js';
 import { MetadataContext } from '../context/metadata-context.js';
-import { encodeHeader, NOT_ASCII } from '../wire/http-headers.js';
+import { NOT_ASCII } from '../fields/valid-values.js';
+import { encodeHeader } from '../wire/http-headers.js';
 import { textsToSend } from '../wire/sendable.js';
 import { intercept } from './intercept.js';
 

@@ -1,4 +1,4 @@
-import { kindOf, tagOf } from '../base/describe.js';
+import { isRecord, kindOf } from '../base/describe.js';
 import { ConfigurationError, InvalidMetadataError, RequestRejectedError } from '../base/errors.js';
 import { checkFunction, checkOptionNames, synchronous } from '../base/option-checks.js';
 import { trace } from '../base/trace.js';
@@ -102,7 +102,6 @@ export function httpInbound<Request>(options: InboundOptions<Request> = {}): Htt
       if (judged !== layout) {
         judged = layout;
         judgeOption('echo', echoNames, layout);
-        if (Array.isArray(trust)) judgeOption('trust', parseFieldNames(trust, 'trust'), layout);
       }
       const removed = removeUntrusted(request, raw);
       if (isNew) {
@@ -160,7 +159,7 @@ function distrust(scope: Scope, fields: ReadonlySet<string>): void {
 
 function mergeDerived(root: Scope, scope: Scope, derived: MetadataInput): MetadataContext {
   if (derived == null) return EMPTY;
-  if (tagOf(derived) !== '[object Object]') {
+  if (!isRecord(derived)) {
     throw new ConfigurationError(
       `The derive function returned ${kindOf(derived)}. Return an object: { 'tenant-id': value }.`,
     );

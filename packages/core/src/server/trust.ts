@@ -15,9 +15,9 @@ import type { InboundRequest } from './request-scope.js';
 /** All fields, none, or the listed ones. */
 export type TrustedFields = boolean | readonly FieldName[];
 
-function parseTrust(trusted: unknown, source: string): true | ReadonlySet<string> {
-  if (typeof trusted === 'boolean') return trusted || new Set();
-  if (Array.isArray(trusted)) return lowerCase(parseFieldNames(trusted, source));
+function parseTrust(trusted: unknown, source: string): true | readonly string[] {
+  if (typeof trusted === 'boolean') return trusted || [];
+  if (Array.isArray(trusted)) return parseFieldNames(trusted, source);
   throw new ConfigurationError(
     `${source} must be true, false or a list of fields, not ${kindOf(trusted)}.`,
   );
@@ -37,15 +37,14 @@ export function untrustedRemover<Request>(
     const untrusted = allBut(trusted);
     return (_request, raw) => removeFields(raw, untrusted());
   }
-  const all = allBut(new Set());
+  const all = allBut([]);
   let last: { answer: readonly unknown[]; untrusted: () => Layout } | undefined;
 
   function untrustedBy(answer: TrustedFields): Layout | undefined {
     if (typeof answer === 'boolean') return answer ? undefined : all();
     if (!last || !Array.isArray(answer) || !areSame(last.answer, answer)) {
-      const trusted = parseTrust(answer, 'The result of the trust function') as ReadonlySet<string>;
-      const names = answer.map((name) => name.trim()).filter(Boolean);
-      last = { answer: [...answer], untrusted: allBut(trusted, names) };
+      const trusted = parseTrust(answer, 'The result of the trust function') as readonly string[];
+      last = { answer: [...answer], untrusted: allBut(trusted) };
     }
     return last.untrusted();
   }
@@ -63,13 +62,14 @@ export function untrustedRemover<Request>(
   };
 }
 
-/** Gives the other fields in lower case, and judges `spelt`, anew whenever the fields change. */
-function allBut(trusted: ReadonlySet<string>, spelt: readonly string[] = []): () => Layout {
+/** Gives the other fields in lower case, and judges `names`, anew whenever the fields change. */
+function allBut(names: readonly string[]): () => Layout {
+  const trusted = lowerCase(names);
   let known: { layout: Layout; others: Layout } | undefined;
   return () => {
     const { layout } = settings();
     if (known?.layout !== layout) {
-      judgeOption('trust', spelt, layout);
+      judgeOption('trust', names, layout);
       const others = [...lowerCase(layout.names)].filter((name) => !trusted.has(name));
       known = { layout, others: layoutOf(others) };
     }

@@ -1,7 +1,8 @@
 import { trace } from '../base/trace.js';
 import { settings } from '../config/in-force.js';
 import { positionOf, valuesOf } from '../fields/fields.js';
-import { encodeHeader, HTTP, NOT_ASCII } from './http-headers.js';
+import { NOT_ASCII } from '../fields/valid-values.js';
+import { encodeHeader, HTTP } from './http-headers.js';
 import { readUtf8 } from './message-headers.js';
 
 /** The `Metadata` of a gRPC call, by shape. */

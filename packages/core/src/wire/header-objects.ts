@@ -24,11 +24,13 @@ export function isHeader(header: unknown): header is string | Uint8Array {
   return typeof header === 'string' || ArrayBuffer.isView(header);
 }
 
+export function isCalled(key: string, name: string): boolean {
+  return key.length === name.length && key.toLowerCase() === name.toLowerCase();
+}
+
 /** Removes the headers that are called `name` in any letter case. */
 export function deleteHeader(headers: object, name: string): void {
   for (const key of Object.keys(headers)) {
-    if (key.length === name.length && key.toLowerCase() === name.toLowerCase()) {
-      delete (headers as Record<string, unknown>)[key];
-    }
+    if (isCalled(key, name)) delete (headers as Record<string, unknown>)[key];
   }
 }

@@ -3,15 +3,13 @@ import { trace } from '../base/trace.js';
 import { settings } from '../config/in-force.js';
 import { MetadataContext } from '../context/metadata-context.js';
 import { positionOf } from '../fields/fields.js';
+import { NOT_ASCII, NOT_LATIN1 } from '../fields/valid-values.js';
 import { readFields, reportOverLimit, type Transport } from './read-headers.js';
 import { textsToSend } from './sendable.js';
 import { describeRead, describeSent } from './trace-lines.js';
 
 /** Headers as Node holds them: a plain object whose strings have one character per byte. */
 export type HttpHeaders = Readonly<Record<string, string | readonly string[] | number | undefined>>;
-
-export const NOT_ASCII: RegExp = /[^ -~]/;
-const NOT_LATIN1 = /[\u0100-\uffff]/;
 
 function decodeValue(part: string): string {
   // Wider characters show that someone has decoded it already.

@@ -1,6 +1,8 @@
+import { holdScope } from '@ctx/core/adapter';
 import { types } from 'node:util';
 import { isObservable, type Observable } from 'rxjs';
-import { acrossScopes, onlyThisScope, thisScope, type InScope } from '../hooking/observables.js';
+import { acrossScopes } from '../hooking/observables.js';
+import { onlyThisScope, thisScope, type InScope } from '../hooking/scopes.js';
 
 type Method = (...args: unknown[]) => unknown;
 
@@ -76,7 +78,5 @@ function hasFixedMethod(value: object): boolean {
 }
 
 function inCallerScope(callback: unknown): unknown {
-  if (typeof callback !== 'function') return callback;
-  const inScope = onlyThisScope();
-  return (...args: unknown[]) => inScope(() => (callback as Method)(...args));
+  return typeof callback === 'function' ? holdScope().bind(callback as Method) : callback;
 }

@@ -1,8 +1,8 @@
 import { ConfigurationError, type Closeable } from '@ctx/core';
 import { warnThrough, type OutboundOptions } from '@ctx/core/adapter';
-import { Logger } from '@nestjs/common';
 import type { ModulesContainer } from '@nestjs/core';
 import type { Transports } from '../microservices/transports.js';
+import { logger } from './logger.js';
 
 // Clients are hooked on their classes, which every app in the process shares.
 const running: Application[] = [];
@@ -26,8 +26,7 @@ export class Application {
       );
     }
     this.#modules = modules;
-    const logger = new Logger('MetadataContextModule');
-    this.#warnings = warnThrough(({ code, message }) => logger.warn(`[${code}] ${message}`));
+    this.#warnings = warnThrough(({ code, message }) => logger().warn(`[${code}] ${message}`));
     running.push(this);
     isExpected = false;
   }

@@ -22,7 +22,7 @@ export function hookInterceptors(contexts: ExternalContextCreator): void {
     const [interceptors, , , , , type] = args as [NestInterceptor[] | undefined, ...unknown[]];
     const given = interceptors?.length ? args.with(0, interceptors.map(guarded)) : args;
     if (type !== 'ws' && type !== 'rpc') return intercept(...given);
-    // There, filters too are operators on the result.
+    // There, Nest runs exception filters as operators on the result, so it must emit in this scope.
     const { resume } = holdLayer();
     return (intercept(...given) as Promise<unknown>).then((result) =>
       isObservable(result) ? acrossScopes(result, resume, resume) : result,

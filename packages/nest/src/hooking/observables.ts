@@ -1,22 +1,8 @@
 import { MetadataContext, type MetadataInput } from '@ctx/core';
-import { holdScope, runInFreshScope } from '@ctx/core/adapter';
-import { AsyncResource } from 'node:async_hooks';
+import { runInFreshScope } from '@ctx/core/adapter';
 import { types } from 'node:util';
 import { isObservable, Observable, Subscriber } from 'rxjs';
-
-export type InScope = <Result>(fn: () => Result) => Result;
-
-/** Gives a way back into this very scope, where `transferMetadataContext` would enter a copy. */
-export function thisScope(): InScope {
-  const here = new AsyncResource('@ctx/nest');
-  return (fn) => here.runInAsyncScope(fn);
-}
-
-/** As `thisScope`, but any other `AsyncLocalStorage`, such as that of a transaction, stays as it is. */
-export function onlyThisScope(): InScope {
-  const here = holdScope();
-  return (fn) => here.apply(fn, undefined, []);
-}
+import { thisScope, type InScope } from './scopes.js';
 
 /**
  * For a client's method that gives an Observable: it sends the context of the call, whenever it is
@@ -54,13 +40,15 @@ export function acrossScopes(
 
 /** Runs a handler in a fresh scope, and with it the cold Observable that it may give. */
 export function handleInFreshScope(input: MetadataInput, handler: () => unknown): unknown {
-  return runInFreshScope(input, () => {
-    const result = handler();
-    return types.isPromise(result) ? result.then(subscribedHere) : subscribedHere(result);
-  });
+  return runInFreshScope(input, () => answeredHere(handler()));
 }
 
-export function subscribedHere(result: unknown): unknown {
+/** A handler's result, or its promise, with an Observable subscribed to in this scope. */
+export function answeredHere(result: unknown): unknown {
+  return types.isPromise(result) ? result.then(subscribedHere) : subscribedHere(result);
+}
+
+function subscribedHere(result: unknown): unknown {
   if (!isObservable(result)) return result;
   const inScope = thisScope();
   return new Observable((subscriber) => inScope(() => result.subscribe(subscriber)));

@@ -1,5 +1,5 @@
 import { ConfigurationError } from '@ctx/core';
-import { Logger } from '@nestjs/common';
+import { logger } from './logger.js';
 
 /** Gives the prototype of one of a package's classes. */
 export type Classes = (name: string) => object;
@@ -32,5 +32,5 @@ function tellMissing(target: object, name: string): void {
     'Use a version from the peer ranges of @ctx/nest, or update @ctx/nest.';
   // A class is hooked whether or not the app uses it, and may be a test's double.
   if (!Object.hasOwn(target, 'constructor')) throw new ConfigurationError(message);
-  new Logger('MetadataContextModule').warn(`${message} A test double needs nothing.`);
+  logger().warn(`${message} A test double needs nothing.`);
 }

@@ -64,7 +64,8 @@ function hookGrpc(grpcProxy: object): void {
     const client = create(...args) as GrpcClient;
     // A test may have put a double in its place.
     if (!isInUse() || !('checkMetadataAndOptions' in Object(client))) return client;
-    // Wrapping a stand-in adds nothing to the client's calls, and has their channel keep scopes.
+    // Even where gRPC is not listed, no caller's scope may stay on the shared channel. Wrapping an
+    // heir of the client hooks that channel, and adds no metadata to the client's own calls.
     withMetadataContext(Object.create(client) as GrpcClient);
     withOptionsFor(proxy, (outbound, { carried }) => {
       if (carried.has('grpc')) withMetadataContext(client, outbound);

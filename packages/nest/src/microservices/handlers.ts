@@ -1,14 +1,13 @@
 import { MetadataContext, PropagatedContext } from '@ctx/core';
 import { extractTable, holdScope, runInFreshScope } from '@ctx/core/adapter';
-import { Logger } from '@nestjs/common';
 import { EventEmitter } from 'node:events';
-import { types } from 'node:util';
-import { subscribedHere } from '../hooking/observables.js';
+import { logger } from '../hooking/logger.js';
+import { answeredHere } from '../hooking/observables.js';
 import type { TransportName } from './transports.js';
 
 export type Handler = (...args: unknown[]) => unknown;
 
-type Table = Record<string, unknown> | undefined;
+export type Table = Record<string, unknown> | undefined;
 
 /** A handler's last argument, such as an `RmqContext`. */
 interface Delivery {
@@ -50,8 +49,7 @@ export function inOwnScope(
       return (hasElements ? MetadataContext.run : runInFreshScope)(start, () => {
         const call = name === 'grpc' && args.findLast((arg) => arg instanceof EventEmitter);
         if (call) holdScope().bindEvents(call);
-        const result = handler.apply(self, args);
-        return types.isPromise(result) ? result.then(subscribedHere) : subscribedHere(result);
+        return answeredHere(handler.apply(self, args));
       });
     },
   });
@@ -67,9 +65,7 @@ function contextOf(delivery: Delivery, headersOf: ((delivery: Delivery) => Table
     return sent.merge(opened, 'REPLACE');
   } catch (error) {
     // Together they pass a limit, and no header may cost a message.
-    new Logger('MetadataContextModule').warn(
-      `${String(error)} The message's fields were left out.`,
-    );
+    logger().warn(`${String(error)} The message's fields were left out.`);
     return opened;
   }
 }

@@ -1,6 +1,6 @@
 import { withMetadataContext } from '@ctx/kafkajs';
 import { isInUse, withOptionsFor } from '../hooking/application.js';
-import { thisScope } from '../hooking/observables.js';
+import { thisScope } from '../hooking/scopes.js';
 import { wrapMethod } from '../hooking/wrap-method.js';
 
 type Client = Parameters<typeof withMetadataContext>[0];

@@ -1,4 +1,4 @@
-import { Logger } from '@nestjs/common';
+import { logger } from '../hooking/logger.js';
 import type { Classes } from '../hooking/wrap-method.js';
 import type { TransportName, Transports } from './transports.js';
 
@@ -14,7 +14,7 @@ const told = new WeakSet<object>();
 function tell(endpoint: object, message: string): void {
   if (told.has(endpoint)) return;
   told.add(endpoint);
-  new Logger('MetadataContextModule').warn(`${endpoint.constructor.name} ${message}`);
+  logger().warn(`${endpoint.constructor.name} ${message}`);
 }
 
 /** Whether a listed transport has a place for headers here. If not, it says so. */

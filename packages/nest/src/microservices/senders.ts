@@ -1,11 +1,10 @@
 import { holdScope } from '@ctx/core/adapter';
 import { isInUse, withOptionsFor } from '../hooking/application.js';
 import { wrapMethod, type Classes } from '../hooking/wrap-method.js';
-import type { Handler } from './handlers.js';
+import type { Handler, Table } from './handlers.js';
 import { hasHeaders, type Endpoint } from './notices.js';
 import { CLASS_ENDINGS, type TransportName, type Transports } from './transports.js';
 
-type Table = Record<string, unknown> | undefined;
 type Add = NonNullable<ReturnType<Transports['beginSend']>>;
 
 interface NatsHeaders extends Iterable<[string, string[]]> {
@@ -90,9 +89,9 @@ function hookMqttRequests(mqttClient: object): void {
     if (connection && transportsOf(client)?.carried.has('mqtt') && !subscribing.has(connection)) {
       subscribing.add(connection);
       wrapMethod(connection, 'subscribe', (subscribe, given) => {
-        const [scope, done] = [holdScope(), given.at(-1) as Handler];
+        const done = given.at(-1) as Handler;
         if (typeof done !== 'function') return subscribe(...given);
-        return subscribe(...given.with(-1, (...got: unknown[]) => scope.apply(done, null, got)));
+        return subscribe(...given.with(-1, holdScope().bind(done)));
       });
     }
     return publish(...args);

@@ -1,9 +1,9 @@
 import { MetadataContext, RequestRejectedError } from '@ctx/core';
 import { httpInbound, runInRequestScope, type InboundOptions } from '@ctx/core/adapter';
 import { withMetadataContext } from '@ctx/ws';
-import { Logger } from '@nestjs/common';
 import { EventEmitter } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { logger } from '../hooking/logger.js';
 import { wrapMethod } from '../hooking/wrap-method.js';
 import { isCors, runInTurn, type Middleware } from '../http-server/cors.js';
 
@@ -69,7 +69,7 @@ function opensSession({ url = '', method }: IncomingMessage): boolean {
 
 function refuse(response: ServerResponse, error: Error): void {
   const isRefusal = error instanceof RequestRejectedError;
-  if (!isRefusal) new Logger('MetadataContextModule').error(error);
+  if (!isRefusal) logger().error(error);
   response.writeHead(isRefusal ? error.status : 500, { 'content-type': 'application/json' });
   response.end(JSON.stringify({ message: isRefusal ? error.message : 'Internal server error' }));
 }

@@ -1,9 +1,10 @@
 import { MetadataContext } from '@ctx/core';
 import type { InboundOptions } from '@ctx/core/adapter';
 import { withMetadataContext } from '@ctx/ws';
-import { Logger } from '@nestjs/common';
 import type { IncomingMessage } from 'node:http';
-import { handleInFreshScope, thisScope } from '../hooking/observables.js';
+import { logger } from '../hooking/logger.js';
+import { handleInFreshScope } from '../hooking/observables.js';
+import { thisScope } from '../hooking/scopes.js';
 import { hookSocketIo, isSocketIo } from './socket-io.js';
 import { wrapMethod } from '../hooking/wrap-method.js';
 
@@ -35,7 +36,7 @@ function hookAdapter(adapter: object, options: Options): void {
     else if (isWs(server)) withMetadataContext(server, options);
     else if (readsHandshakes) {
       readsHandshakes = false;
-      new Logger('MetadataContextModule').warn(
+      logger().warn(
         `${adapter.constructor.name} makes neither a ws nor a socket.io server, so its messages ` +
           'start with an empty metadata context. Merge one in a guard.',
       );

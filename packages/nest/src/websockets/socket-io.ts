@@ -1,8 +1,8 @@
 import { MetadataContext } from '@ctx/core';
-import { holdLayer, runInFreshScope, type InboundOptions } from '@ctx/core/adapter';
+import { holdLayer, holdScope, runInFreshScope, type InboundOptions } from '@ctx/core/adapter';
 import type { IncomingMessage } from 'node:http';
 import { handshakeContext, hookEngine, type Engine } from './engine-io.js';
-import { onlyThisScope, thisScope, type InScope } from '../hooking/observables.js';
+import { thisScope, type InScope } from '../hooking/scopes.js';
 import { wrapMethod } from '../hooking/wrap-method.js';
 
 interface Server {
@@ -66,12 +66,9 @@ function scopeOf(socket: Socket): InScope {
   }
   guardMiddleware(socket, 'fns');
   // An acknowledgement is for whoever asked, who may be another tenant than the one who answers.
-  wrapMethod(socket.acks, 'set', (set, [id, ack]) => {
-    const inCallerScope = onlyThisScope();
-    return set(id, (...answer: unknown[]) =>
-      inCallerScope(() => Reflect.apply(ack as Middleware, socket, answer) as unknown),
-    );
-  });
+  wrapMethod(socket.acks, 'set', (set, [id, ack]) =>
+    set(id, holdScope().bind((ack as Middleware).bind(socket))),
+  );
   return inScope;
 }
 

@@ -1,4 +1,3 @@
-import { channel } from 'node:diagnostics_channel';
 import type { ClientRequest } from 'node:http';
 import type { Method } from '../patch.js';
 
@@ -11,8 +10,6 @@ type Request = ClientRequest & {
 };
 
 const NOT_ASCII = /[^ -~]/;
-
-const prepared = channel('ctx:request:prepared');
 
 /** Node writes a head from its own table of pairs, or from the caller's list, flat or in pairs. */
 export function linesOf(headers: unknown): readonly Line[] | undefined {
@@ -28,7 +25,7 @@ export function linesOf(headers: unknown): readonly Line[] | undefined {
   return headers.flatMap((name: string, at) => (at % 2 ? [] : [[name, headers[at + 1]] as Line]));
 }
 
-const isNamed = ([key]: Line, name: string) =>
+export const isNamed = ([key]: Line, name: string): boolean =>
   key?.length === name.length && key.toLowerCase() === name.toLowerCase();
 
 export function headerIn(lines: readonly Line[], name: string): string | undefined {
@@ -49,20 +46,6 @@ export function withLines(request: ClientRequest, lines: readonly Line[], added:
 export function storeAgain(request: ClientRequest, args: unknown[]): void {
   Object.assign(request, { _header: null, outputData: [], outputSize: 0 });
   (request as Request)._storeHeader(...args);
-}
-
-/** For @ctx/opentelemetry's baggage: the http instrumentation saw the request without its fields. */
-export function announced(lines: Line[]): Line[] {
-  if (!prepared.hasSubscribers) return lines;
-  const without = (name: string) => lines.filter((line) => !isNamed(line, name));
-  const request = {
-    getHeaders: () =>
-      Object.fromEntries(lines.map(([name]) => [name.toLowerCase(), headerIn(lines, name)])),
-    setHeader: (name: string, value: string) => (lines = [...without(name), [name, value]]),
-    removeHeader: (name: string) => (lines = without(name)),
-  };
-  prepared.publish({ request });
-  return lines;
 }
 
 /**

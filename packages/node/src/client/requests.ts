@@ -4,7 +4,8 @@ import http, { Agent, ClientRequest } from 'node:http';
 import https from 'node:https';
 import { patch, precede, type Method, type Undo } from '../patch.js';
 import { keepWithCaller } from './callers.js';
-import { announced, headerIn, linesOf, storeAgain, withLines } from './head.js';
+import { announced } from './announce.js';
+import { headerIn, linesOf, storeAgain, withLines } from './head.js';
 import { targetOf } from './target.js';
 
 interface Start {

@@ -2,7 +2,7 @@ import { MetadataContext, PropagatedContext } from '@ctx/core';
 import type { IHeaders } from 'kafkajs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
-import { seen, useFields } from '../fixtures/context.js';
+import { asStarter, seen, useFields } from '../fixtures/context.js';
 import { PATIENCE, uniqueName, type TestKafka } from '../fixtures/kafka.js';
 import { numbered, TEXTS } from '../fixtures/texts.js';
 import { watchCallbacks, type Observe } from './callbacks.js';
@@ -53,11 +53,7 @@ export function describeConsumer(kafka: TestKafka, adapter: ConsumerAdapter): vo
     beforeAll(async () => {
       // On a real cluster this creates the topic.
       await kafka.produce(topic, [{ value: 'first' }]);
-      stop = await MetadataContext.run({ 'tenant-id': 'starter' }, () =>
-        PropagatedContext.get()
-          .plus(new Date())
-          .propagate(() => adapter.start(topic, handle, watch.shared)),
-      );
+      stop = await asStarter(() => adapter.start(topic, handle, watch.shared));
     });
     afterAll(async () => void (await stop()));
 

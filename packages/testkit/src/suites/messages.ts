@@ -3,7 +3,7 @@ import type { MessageOutboundOptions } from '@ctx/core/adapter';
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished } from 'vitest';
-import { seen, useFields, withConfiguration } from '../fixtures/context.js';
+import { asStarter, seen, useFields, withConfiguration } from '../fixtures/context.js';
 import { numbered, TEXTS } from '../fixtures/texts.js';
 import { groups, type Skips } from './skips.js';
 
@@ -41,11 +41,7 @@ export function describeMessages(adapter: MessageAdapter): void {
       MetadataContext.mergeContext({ processes: 'merged' }, 'REPLACE');
       MetadataContext.createCloseableContext({ 'tenant-id': 'never-closed' });
     }
-    const ends = await MetadataContext.run({ 'tenant-id': 'starter' }, () =>
-      PropagatedContext.get()
-        .plus(new Date())
-        .propagate(() => adapter.open(options, handle)),
-    );
+    const ends = await asStarter(() => adapter.open(options, handle));
     onTestFinished(async () => void (await ends.close()));
     const through = (method: 'send' | 'sendPlain', headers?: Table) =>
       new Promise<Arrival>((resolve, reject) => {

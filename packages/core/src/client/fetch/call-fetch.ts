@@ -1,6 +1,7 @@
 import { MetadataContext } from '../../context/metadata-context.js';
 import { readHeader } from './headers.js';
-import { fetchWithContext, spellOut } from './redirects.js';
+import { requestOf, spellOut, urlOf } from './input.js';
+import { fetchWithContext } from './redirects.js';
 import type { BeginCall, OutboundCall } from '../outbound.js';
 import { hasStreamedBody, readInThisContext } from './streamed-body.js';
 
@@ -18,8 +19,8 @@ export function callFetch(
   // A wrapper of fetch may take further arguments.
   const [input, given, ...more] = args;
   let init = given;
-  const request = typeof input === 'object' && input && 'url' in input ? input : undefined;
-  const url = () => request?.url ?? (input as Partial<URL> | null)?.href ?? String(input);
+  const request = requestOf(input);
+  const url = () => urlOf(input);
   let headers = init?.headers ?? request?.headers;
   // An iterator of pairs can be read only once.
   if (typeof (headers as Partial<Iterator<unknown>> | undefined)?.next === 'function') {

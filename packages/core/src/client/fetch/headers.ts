@@ -1,3 +1,5 @@
+import { isCalled } from '../../wire/header-objects.js';
+
 type HeadersInit = RequestInit['headers'];
 
 /**
@@ -44,6 +46,3 @@ export function readHeader(headers: HeadersInit, name: string): string | null | 
   }
   return text.slice(1);
 }
-
-const isCalled = (key: string, name: string) =>
-  key.length === name.length && key.toLowerCase() === name.toLowerCase();

@@ -1,5 +1,5 @@
-import { copyToExtend } from '../../base/copy.js';
 import { withChanges } from './headers.js';
+import { requestOf, spellOut, urlOf } from './input.js';
 import type { OutboundCall } from '../outbound.js';
 import { nextReferrer, rulesFor, STANDARD } from './redirect-rules.js';
 import { replayableBody } from './replayable-body.js';
@@ -8,13 +8,6 @@ import { isMarked, SETTLED, whileSending } from '../settled.js';
 type Fetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
 
 const REDIRECTS = new Set([301, 302, 303, 307, 308]);
-const REQUEST_OPTIONS = [
-  ...['cache', 'credentials', 'headers', 'integrity', 'keepalive', 'method', 'mode', 'redirect'],
-  ...['referrer', 'referrerPolicy', 'signal'],
-  // node-fetch's
-  ...['agent', 'compress', 'follow', 'highWaterMark', 'insecureHTTPParser', 'size', 'timeout'],
-];
-const INIT_OPTIONS = ['body', 'dispatcher', 'duplex'];
 
 /**
  * Calls `fetch` with the context of `call`. It follows redirects itself, as `fetch` would, because
@@ -29,9 +22,9 @@ export async function fetchWithContext(
   input: string | URL | Request,
   init?: RequestInit,
 ): Promise<Response> {
-  const request = typeof input === 'object' && input && 'url' in input ? input : undefined;
+  const request = requestOf(input);
   if (isMarked(init) || isMarked(request)) return fetch(input, init);
-  let url = request?.url ?? (input as Partial<URL> | null)?.href ?? String(input);
+  let url = urlOf(input);
   const send: Fetch = (to, options) => whileSending(url, () => fetch(to, options));
   let hop: RequestInit = Object.assign(spellOut(request, init), { [SETTLED]: true });
   hop.headers = withChanges(hop.headers, call.headers);
@@ -75,22 +68,6 @@ export async function fetchWithContext(
     };
     response = await send(url, hop);
   }
-}
-
-/** `init` over the options of `request`, spelt out, as a later hop has no `Request` to take them from. */
-export function spellOut(request: Request | undefined, init: RequestInit | undefined): RequestInit {
-  const options = copyToExtend(init);
-  if (!request && (!init || Object.getPrototypeOf(init) === Object.prototype)) return options;
-  // Any option that is given resets the referrer of a Request.
-  const resets = Object.values(init ?? {}).some((value) => value !== undefined);
-  // By name too: `init` may itself be a Request, whose options are inherited getters.
-  for (const name of [...REQUEST_OPTIONS, ...INIT_OPTIONS]) {
-    let value = (init as Record<string, unknown> | undefined)?.[name];
-    if (value === undefined && !INIT_OPTIONS.includes(name) && !(resets && /^referrer/.test(name)))
-      value = request?.[name as keyof Request];
-    if (value !== undefined) options[name] = value;
-  }
-  return options;
 }
 
 /** Has the platform's own `fetch` check the bytes, without a network. */

@@ -1,4 +1,5 @@
 import { crc32 } from 'node:zlib';
+import { withoutCors } from './input.js';
 
 type Body = RequestInit['body'];
 
@@ -18,9 +19,7 @@ export function replayableBody(
   if (!('getReader' in Object(request.body))) return () => request.clone().arrayBuffer();
   const copy = request.clone();
   try {
-    // Only a body that was given as a stream is refused in this mode; nothing else tells.
-    const type = request.constructor as typeof Request;
-    const spare = new type(copy, { method: 'POST', mode: 'no-cors', cache: 'default' } as object);
+    const spare = withoutCors(copy);
     let bytes: Promise<ArrayBuffer> | undefined;
     return () => (bytes ??= spare.arrayBuffer());
   } catch {

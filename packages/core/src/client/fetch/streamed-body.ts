@@ -1,6 +1,7 @@
 import { Readable } from 'node:stream';
 import { bindAsyncIterable } from '../../context/bind.js';
 import { MetadataContext } from '../../context/metadata-context.js';
+import { withoutCors } from './input.js';
 
 type Body = NonNullable<RequestInit['body']>;
 
@@ -34,15 +35,14 @@ export function readInThisContext(body: Body): Body {
   return body;
 }
 
-/** Whether the body of a web `Request` was given as a stream. Nothing tells but this one error. */
+/** Whether the body of a web `Request` was given as a stream. */
 export function hasStreamedBody(request: Request): boolean {
   const { body } = request;
   if (!(body instanceof ReadableStream) || body.locked || request.bodyUsed) return false;
   // The lock makes the constructor fail for any other body too, before it has used it.
   const lock = body.getReader();
   try {
-    const init = { method: 'POST', mode: 'no-cors', cache: 'default' } as RequestInit;
-    new (request.constructor as typeof Request)(request, init);
+    withoutCors(request);
     return false;
   } catch (error) {
     return String(error).includes('ReadableStream');

@@ -1,5 +1,5 @@
 import { callAsLayer } from '../layers.js';
-import { guardOnce, isGuarded, type Layer } from './guarded.js';
+import { guardOnce, type Layer } from './guarded.js';
 
 /** What the routers of Express 4 and 5 have in common. */
 interface Router {
@@ -72,7 +72,7 @@ const guardParam = (callback: Layer): Layer =>
 function guardParams({ params }: Router): void {
   for (const name in params) {
     params[name]?.forEach((callback, at, callbacks) => {
-      if (!isGuarded(callback)) callbacks[at] = guardOnce(callback, guardParam);
+      callbacks[at] = guardOnce(callback, guardParam);
     });
   }
 }

@@ -87,8 +87,8 @@ function guardWithDone(hook: Layer): Layer {
     const raw = rawOf(args[0]);
     const done = args[args.length - 1] as Layer;
     const guarded = (...results: unknown[]) => callAsLayer(raw, done, undefined, ...results);
-    // V8 puts a function literal that is assigned to a property into old space, where it would
-    // keep its whole request alive until a full collection.
+    // Named first: V8 puts a function literal that is assigned straight to a property into old
+    // space, where it would keep its whole request alive until a full collection.
     args[args.length - 1] = guarded;
     return callAsLayer(raw, hook, this, ...args);
   };

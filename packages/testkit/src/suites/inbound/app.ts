@@ -61,6 +61,8 @@ export type InboundGroup =
   | 'echo after a merge'
   | 'second use';
 
+export type Group = (name: InboundGroup, cases: () => void) => void;
+
 export interface InboundAdapter {
   name: string;
   start(app: TestApp): Promise<{ port: number; close(): unknown }>;

@@ -1,10 +1,9 @@
 import { bindCallbacks, MetadataContext, PropagatedContext } from '@ctx/core';
 import { once } from 'node:events';
 import { setImmediate as turn } from 'node:timers/promises';
-import { describe, expect, it, onTestFinished, vi } from 'vitest';
-import { seen, sharedQueue } from '../../fixtures/context.js';
-import { headerOf, type AnyRequest, type Layer, type StartApp } from './app.js';
-import type { Group } from './wire.js';
+import { describe, expect, it, vi } from 'vitest';
+import { lazyConnection, seen, sharedQueue } from '../../fixtures/context.js';
+import { headerOf, type AnyRequest, type Layer, type Group, type StartApp } from './app.js';
 
 type Queue = (callback: () => void) => void;
 
@@ -13,17 +12,6 @@ const tenant = () => MetadataContext.current().firstValue('tenant-id');
 const of = (id: string) => ({ 'tenant-id': [id] });
 const user = (request: AnyRequest) => ({ 'tenant-id': headerOf(request, 'x-user') });
 const forged = (id: string) => ({ 'tenant-id': `forged-${id}`, 'x-user': id });
-
-/** A connection that calls back in the context of whoever used it first. */
-function lazyConnection(): Queue {
-  const waiting: (() => void)[] = [];
-  let timer: NodeJS.Timeout | undefined;
-  onTestFinished(() => clearInterval(timer));
-  return (callback) => {
-    timer ??= setInterval(() => waiting.splice(0).forEach((each) => each()), 2);
-    waiting.push(callback);
-  };
-}
 
 const CONNECTIONS: [string, () => Queue][] = [
   ['another request', lazyConnection],

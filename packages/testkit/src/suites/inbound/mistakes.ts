@@ -1,8 +1,7 @@
 import { MetadataContext, type Problem } from '@ctx/core';
 import { expect, it } from 'vitest';
 import { seen } from '../../fixtures/context.js';
-import type { StartApp } from './app.js';
-import type { Group } from './wire.js';
+import type { Group, StartApp } from './app.js';
 
 export function mistakeCases(group: Group, start: StartApp, problems: Problem[]): void {
   group('likely mistakes', () => {

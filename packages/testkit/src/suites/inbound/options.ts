@@ -2,8 +2,7 @@ import { MetadataContext, type MetadataInput } from '@ctx/core';
 import { Readable } from 'node:stream';
 import { expect, it, vi } from 'vitest';
 import { seen } from '../../fixtures/context.js';
-import { headerOf, type AnyRequest, type StartApp } from './app.js';
-import type { Group } from './wire.js';
+import { headerOf, type AnyRequest, type Group, type StartApp } from './app.js';
 import { numbered, TEXTS } from '../../fixtures/texts.js';
 
 const CALLER = { 'tenant-id': 'forged', processes: 'p1' };

@@ -6,9 +6,8 @@ import { Readable } from 'node:stream';
 import { text } from 'node:stream/consumers';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, it, onTestFinished, vi } from 'vitest';
-import { seen, sharedQueue } from '../../fixtures/context.js';
-import type { StartApp } from './app.js';
-import type { Group } from './wire.js';
+import { asStarter, seen, sharedQueue } from '../../fixtures/context.js';
+import type { Group, StartApp } from './app.js';
 
 const A = { 'tenant-id': 'A' };
 const SEEN_A = { 'tenant-id': ['A'] };
@@ -43,11 +42,7 @@ export function scopeCases(group: Group, start: StartApp): void {
 
     it('inherits nothing from where the server was started', async () => {
       const handle = () => JSON.stringify([seen(), PropagatedContext.get().findAll(Date)]);
-      const app = await MetadataContext.run({ 'tenant-id': 'starter', local: 'x' }, () =>
-        PropagatedContext.get()
-          .plus(new Date())
-          .propagate(() => start({ handle })),
-      );
+      const app = await asStarter(() => start({ handle }));
       expect(await app.ask()).toEqual([{}, []]);
     });
 

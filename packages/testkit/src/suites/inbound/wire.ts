@@ -1,10 +1,8 @@
 import { MetadataContext, type Problem } from '@ctx/core';
 import { expect, it, vi } from 'vitest';
 import { seen, withConfiguration } from '../../fixtures/context.js';
-import type { InboundGroup, StartApp } from './app.js';
+import type { Group, StartApp } from './app.js';
 import { numbered, TEXTS } from '../../fixtures/texts.js';
-
-export type Group = (name: InboundGroup, cases: () => void) => void;
 
 export function wireCases(group: Group, start: StartApp, problems: Problem[]): void {
   group('reading', () => {
