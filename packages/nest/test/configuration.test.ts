@@ -1,9 +1,11 @@
+import { withMetadataContext } from '@ctx/axios';
 import { configure, MetadataContext } from '@ctx/core';
 import { MetadataContextModule } from '@ctx/nest';
 import { seen, send, withConfiguration } from '@ctx/testkit';
 import { Controller, Get } from '@nestjs/common';
 import { ConfigModule, ConfigService } from '@nestjs/config';
 import { NestFactory } from '@nestjs/core';
+import axios from 'axios';
 import { mkdtempSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
@@ -65,9 +67,13 @@ describe('@nestjs/config with validate', () => {
   async function arrived(validate, context = MetadataContextModule.forRoot()) {
     const folder = mkdtempSync(join(tmpdir(), 'ctx-config-'));
     const envFilePath = join(folder, '.env');
-    writeFileSync(envFilePath, 'SHOP_PORT=3000\nMETADATA_FIELDS=tenant-id\n');
+    writeFileSync(
+      envFilePath,
+      'SHOP_PORT=3000\nMETADATA_FIELDS=tenant-id\nMETADATA_DESTINATIONS=orders\n',
+    );
     onTestFinished(() => rmSync(folder, { recursive: true }));
-    for (const name of ['SHOP_PORT', 'METADATA_FIELDS']) vi.stubEnv(name, undefined);
+    for (const name of ['SHOP_PORT', 'METADATA_FIELDS', 'METADATA_DESTINATIONS'])
+      vi.stubEnv(name, undefined);
     // The fields of an earlier test must not be remembered.
     withConfiguration({});
 
@@ -86,16 +92,27 @@ describe('@nestjs/config with validate', () => {
     expect(await arrived((variables) => ({ ...variables, ...known(variables) }))).toEqual(SEEN_A);
   });
 
-  it('can give the fields to configure() when its schema makes a list of them', async () => {
+  it('can give them to configure() when its schema makes lists of them', async () => {
     const context = MetadataContextModule.forRootAsync({
       inject: [ConfigService],
       useFactory(config) {
-        const undo = configure({ fields: config.get('METADATA_FIELDS') });
+        const undo = configure({
+          fields: config.get('METADATA_FIELDS'),
+          destinations: config.get('METADATA_DESTINATIONS'),
+        });
         onTestFinished(() => undo.close());
         return {};
       },
     });
-    const validate = ({ METADATA_FIELDS }) => ({ METADATA_FIELDS: METADATA_FIELDS.split(',') });
+    const validate = ({ METADATA_FIELDS, METADATA_DESTINATIONS }) => ({
+      METADATA_FIELDS: METADATA_FIELDS.split(','),
+      METADATA_DESTINATIONS: METADATA_DESTINATIONS.split(','),
+    });
     expect(await arrived(validate, context)).toEqual(SEEN_A);
+    const http = withMetadataContext(
+      axios.create({ adapter: async ({ headers }) => ({ data: headers['tenant-id'] }) }),
+    );
+    const sentTo = async (host) => (await MetadataContext.run(A, http, `http://${host}/`)).data;
+    expect([await sentTo('orders'), await sentTo('other')]).toEqual(['A', undefined]);
   });
 });
