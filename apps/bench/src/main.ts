@@ -59,7 +59,7 @@ async function measure(node: string, suite: string): Promise<Measurement[] | und
   await once(child, 'close');
   const seconds = Math.round((performance.now() - start) / 1000);
   console.error(`Node ${node}, ${suite}: ${measurements ? `${seconds} s` : 'failed; see above'}`);
-  if (measurements && !isTrial) keep(node, suite, { hardware, measurements });
+  if (measurements?.length && !isTrial) keep(node, suite, { hardware, measurements });
   return measurements;
 }
 
@@ -81,7 +81,9 @@ for (const node of values.node) {
   for (const suite of values.write ? SUITES : chosen) {
     let measurements = isTrial ? undefined : reuse(node, suite);
     if (chosen.includes(suite)) measurements ??= await measure(node, suite);
-    if (!measurements) missing.push(`${suite} on Node ${node}`);
+    // A suite that lacks its tool gives no rows, and the page must not lose them.
+    if (!measurements || (values.write && !measurements.length))
+      missing.push(`${suite} on Node ${node}`);
     (results.byNode[node] ??= []).push(...(measurements ?? []).map(summarise));
   }
 }

@@ -7,7 +7,7 @@ import { countInstructions, hasValgrind } from './callgrind.js';
 
 type Samples = Measurement['samples'];
 
-/** A count does not depend on what else runs, so these go side by side. */
+/** A count hardly depends on what else runs, so these go side by side. */
 async function countAll(
   names: string[],
   count: (name: string) => Promise<number>,
