@@ -59,7 +59,7 @@ function handWritten(): Contender {
   };
 }
 
-/** The least that checks the fields, binds the events and keeps each layer in its request's scope. */
+/** With ctx's duties: checks the fields, binds the events, keeps each layer in its request's scope. */
 function handGuarded(): Contender {
   const storage = new AsyncLocalStorage<Fields>();
   type Request = IncomingMessage & { fields: Fields };
