@@ -1,13 +1,13 @@
 import { missingServer } from '@ctx/testkit/debian-server';
 import { existsSync } from 'node:fs';
-import { interleave, startContender, type Entrant } from '../contender.js';
+import { interleave, startContender, WARM_UP_CALLS, type Entrant } from '../contender.js';
 import { connectLoad } from '../http/load.js';
 import type { Measurement } from '../measurement.js';
 import { startNginx } from './nginx.js';
 
 const SERVER = new URL('server.ts', import.meta.url);
 const REQUESTS = 1000;
-const PLAN = { launches: 3, warmUps: 10, rounds: 15 };
+const PLAN = { launches: 6, warmUps: WARM_UP_CALLS / REQUESTS, rounds: 15 };
 
 function exchange(contender: string, n: number) {
   const cookie = `session=s${n}; tenant=t${n}`;
