@@ -60,3 +60,15 @@ it("leaves out and reports a message's own broken value that EXTEND would write 
   expect(sent('EXTEND')).toEqual({ 'tenant-id': ['whole', 'A'] });
   expect(problems.map(({ message }) => message)).toEqual([expect.stringContaining('not UTF-8')]);
 });
+
+it.each([2, 8, 9, 64, 65])('reads %i values alike from a list and from Buffers', (count) => {
+  const values = Array.from({ length: count }, (_, n) => `v${n}`);
+  const read = (list) => [
+    extract({ processes: list.join() }).valuesByKey('processes'),
+    extractMessage({ processes: list.map((one) => Buffer.from(one)) }).valuesByKey('processes'),
+  ];
+  const twice = (list) => Array(2).fill(count > 64 ? [] : list);
+  expect(read(values)).toEqual(twice(values));
+  expect(read([...values, 'v1'])).toEqual(twice(values));
+  expect(read(values.with(1, '東京'))).toEqual(twice(values.with(1, '東京')));
+});

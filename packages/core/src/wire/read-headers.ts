@@ -88,7 +88,7 @@ function joinHeaders(header: unknown, transport: Transport, field: string): stri
 }
 
 /**
- * True for what most headers are: a few distinct values of visible ASCII between single commas,
+ * True for what most headers are: distinct values of visible ASCII between single commas,
  * which is already the text that `readValues` would make of them.
  */
 function isReady(joined: string, limits: Limits): boolean {
@@ -102,14 +102,16 @@ function isReady(joined: string, limits: Limits): boolean {
     if (code > COMMA && code < 0x7f) continue;
     if (code <= 0x20 || code >= 0x7f) return false;
     if (code !== COMMA) continue;
-    if (at === start || ++count > FEW) return false;
+    if (at === start || ++count > limits.valuesPerField) return false;
     mayRepeat ||= (lengths & (1 << (at - start))) !== 0;
     lengths |= 1 << (at - start);
     start = at + 1;
   }
-  if (start === joined.length || count > limits.valuesPerField) return false;
+  if (start === joined.length) return false;
   if (!mayRepeat && (lengths & (1 << (joined.length - start))) === 0) return true;
-  return valuesOf(joined).every((value, position, all) => all.indexOf(value) === position);
+  const values = valuesOf(joined);
+  if (count > FEW) return new Set(values).size === count;
+  return values.every((value, position) => values.indexOf(value) === position);
 }
 
 /** The text of a field, or undefined when it has too many values. */

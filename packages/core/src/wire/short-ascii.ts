@@ -1,14 +1,17 @@
 const SHORT = 48;
+/** Each character becomes an argument, and the stack holds only so many. */
+const LONGEST = 4096;
 const COMMA = 0x2c;
 
 /**
- * The comma-joined text of a Buffer or of several, if it is short ASCII. Copying a few bytes by hand
+ * The comma-joined text of a Buffer or of several, if they are short ASCII. Copying a few bytes by hand
  * is quicker than a call into Node's decoder for each.
  *
  * @param length Of the result.
  */
 export function joinShortAscii(header: unknown, length: number): string | undefined {
-  if (length < 1 || length > SHORT) return undefined;
+  const count = Array.isArray(header) ? header.length : 1;
+  if (length < 1 || length > SHORT * count || length > LONGEST) return undefined;
   const codes = new Array<number>(length);
   let end: number;
   if (Array.isArray(header)) {
