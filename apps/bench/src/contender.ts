@@ -1,10 +1,11 @@
-import { fork } from 'node:child_process';
+import { fork, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 
 /** A contender in a process of its own, as several patch globals or turn on async hooks. */
 export interface ContenderProcess {
   /** What the process reported when it was ready. */
   readonly ready: number;
+  readonly pid: number;
   ask(question?: string): Promise<number>;
   stop(): Promise<void>;
 }
@@ -15,7 +16,7 @@ export async function startContender(
   args: string[],
   flags: string[] = [],
   [execPath, ...runner]: string[] = [process.execPath],
-): Promise<ContenderProcess & { readonly pid: number }> {
+): Promise<ContenderProcess> {
   const child = fork(script, args, {
     execPath,
     // Only the ESM hook: the other would give a CommonJS peer a second copy of Nest.
@@ -52,6 +53,8 @@ export function cpuTime(): number {
 }
 
 export interface Entrant {
+  /** Of the process that is measured. */
+  readonly pid: number;
   round(): Promise<number>;
   stop(): Promise<void>;
 }
@@ -63,6 +66,16 @@ export interface Plan {
   launches: number;
   warmUps: number;
   rounds: number;
+}
+
+/**
+ * A process tends to stay on its core, and on a shared machine one core may be half as fast again as
+ * the next. Without Linux's `taskset` this does nothing.
+ */
+function moveToOneCore(pid: number): void {
+  const affinity = spawnSync('taskset', ['-cp', String(process.pid)], { encoding: 'utf8' });
+  const core = /\d+$/.exec(affinity.stdout?.trim() ?? '')?.[0];
+  if (core) spawnSync('taskset', ['-acp', core, String(pid)]);
 }
 
 /**
@@ -85,6 +98,7 @@ export async function interleave(
           for (let round = 0; round < plan.warmUps; round++) await entrant.round();
         }),
       );
+      for (const [, entrant] of entrants) moveToOneCore((await entrant).pid);
       for (let round = 0; round < plan.rounds; round++) {
         for (const [name, entrant] of entrants) {
           samples.get(name)?.push(await (await entrant).round());

@@ -24,7 +24,7 @@ async function sharedHop(): Promise<Measurement> {
       if (name === 'ctx')
         starting = startContender(new URL('shared-hop.ts', import.meta.url), names);
       const shared = await starting;
-      return { round: () => shared.ask(name), stop: shared.stop };
+      return { pid: shared.pid, round: () => shared.ask(name), stop: shared.stop };
     },
     PLAN,
   );
@@ -39,8 +39,12 @@ export default async function run(): Promise<Measurement[]> {
       ['ctx', ...peers],
       async (name) => {
         const script = new URL('worker.ts', import.meta.url);
-        const { ask, stop } = await startContender(script, [id, name], inBytes ? HEAP_FLAGS : []);
-        return { round: ask, stop };
+        const { pid, ask, stop } = await startContender(
+          script,
+          [id, name],
+          inBytes ? HEAP_FLAGS : [],
+        );
+        return { pid, round: ask, stop };
       },
       inBytes ? { ...PLAN, launches: 1 } : PLAN,
     );

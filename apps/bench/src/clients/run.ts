@@ -21,8 +21,8 @@ export async function enterClient(
   name: string,
   start = startContender,
 ): Promise<Entrant> {
-  const { ask, stop } = await start(new URL('worker.ts', import.meta.url), [client, name]);
-  return { round: ask, stop };
+  const { pid, ask, stop } = await start(new URL('worker.ts', import.meta.url), [client, name]);
+  return { pid, round: ask, stop };
 }
 
 export default async function run(): Promise<Measurement[]> {

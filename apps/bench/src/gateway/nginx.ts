@@ -35,9 +35,9 @@ export async function startNginx(upstream: number): Promise<ContenderProcess> {
     writeFileSync(join(place.folder, 'nginx.conf'), configuration(place.port, upstream));
     return { args: ['-p', place.folder, '-c', 'nginx.conf', '-e', 'stderr'] };
   });
-  function cpuTime(): number {
-    const pid = parseInt(readFileSync(join(folder, 'nginx.pid'), 'utf8'));
-    return parseInt(readFileSync(`/proc/${pid}/schedstat`, 'utf8')) / 1000;
-  }
-  return { ready: port, ask: () => Promise.resolve(cpuTime()), stop };
+  // It writes the file only after it has begun to listen.
+  await fetch(`http://127.0.0.1:${port}`).then((answer) => answer.arrayBuffer());
+  const pid = parseInt(readFileSync(join(folder, 'nginx.pid'), 'utf8'));
+  const cpuTime = () => parseInt(readFileSync(`/proc/${pid}/schedstat`, 'utf8')) / 1000;
+  return { ready: port, pid, ask: () => Promise.resolve(cpuTime()), stop };
 }

@@ -41,6 +41,7 @@ export default async function run(): Promise<Measurement[]> {
     const load = await connectLoad(proxy.ready, exchanges);
     let rounds = 0;
     return {
+      pid: proxy.pid,
       async round() {
         const before = await proxy.ask();
         const start = performance.now();

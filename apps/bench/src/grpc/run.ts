@@ -37,6 +37,7 @@ async function enter(name: string, downstream: number): Promise<Entrant> {
     await Promise.all(Array.from({ length: CALLERS }, caller));
   }
   return {
+    pid: server.pid,
     round: () => cpuPerRequest(server, send, CALLS),
     stop: () => (client.close(), server.stop()),
   };

@@ -41,6 +41,7 @@ export async function enterApp(
   await check.send(50).finally(check.close);
   const load = await connect(false);
   return {
+    pid: server.pid,
     round: () => cpuPerRequest(server, load.send, requests),
     stop: () => (load.close(), server.stop()),
   };

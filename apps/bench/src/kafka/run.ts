@@ -15,8 +15,8 @@ export default async function run(): Promise<Measurement[]> {
       ['ctx', 'OpenTelemetry', 'plain'],
       async (name) => {
         const script = new URL('worker.ts', import.meta.url);
-        const { ask, stop } = await startContender(script, [side, name]);
-        return { round: ask, stop };
+        const { pid, ask, stop } = await startContender(script, [side, name]);
+        return { pid, round: ask, stop };
       },
       { launches: side === 'consume' ? 3 : 1, warmUps: 5, rounds: 12 },
     );

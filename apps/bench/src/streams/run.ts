@@ -14,8 +14,8 @@ const GIGABYTES: { work: string; contenders: Record<string, string> }[] = [
 ];
 
 async function enter(script: string, args: string[], flags?: string[]) {
-  const { ask, stop } = await startContender(new URL(script, import.meta.url), args, flags);
-  return { round: ask, stop };
+  const { pid, ask, stop } = await startContender(new URL(script, import.meta.url), args, flags);
+  return { pid, round: ask, stop };
 }
 
 /** Each worker checks what its contender delivered, in every round. */
