@@ -1,4 +1,9 @@
-import { InvalidMetadataError, MetadataContext, PropagatedContext } from '@ctx/core';
+import {
+  bindAsyncIterable,
+  InvalidMetadataError,
+  MetadataContext,
+  PropagatedContext,
+} from '@ctx/core';
 import { MetadataScope } from '@ctx/nest';
 import { seen, useFields } from '@ctx/testkit';
 import { Injectable, SetMetadata } from '@nestjs/common';
@@ -141,19 +146,19 @@ describe('@MetadataScope', () => {
     expect(heard).toEqual([SEEN_A]);
   });
 
-  it("runs an object's own async iterator in the job's scope, and leaves a stream itself", async () => {
-    const pages = {
+  it('gives a page or stream as it is, which bindAsyncIterable keeps in the scope of the job', async () => {
+    const page = Object.freeze({
       async *[Symbol.asyncIterator]() {
         yield seen();
       },
-    };
+    });
+    for (const result of [page, Readable.from([]), new ReadableStream()])
+      expect(asJob(() => result)()).toBe(result);
     const heard = [];
-    await MetadataContext.run(B, async () => {
-      for await (const inJob of asJob(() => pages)()) heard.push(inJob, seen());
+    await asB(async () => {
+      for await (const inJob of asJob(() => bindAsyncIterable(page))()) heard.push(inJob, seen());
     });
     expect(heard).toEqual([SEEN_A, SEEN_B]);
-    for (const stream of [Readable.from([]), new ReadableStream()])
-      expect(asJob(() => stream)()).toBe(stream);
   });
 
   it('gives a Subject, a list or any other finished result as it is', () => {

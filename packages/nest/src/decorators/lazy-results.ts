@@ -40,10 +40,7 @@ function isLazy(value: unknown): value is object {
   if (typeof value !== 'object' || value === null || isPlainPromise(value)) return false;
   const has = (name: PropertyKey) =>
     name in value && typeof Reflect.get(value, name) === 'function';
-  if (has('then')) return true;
-  if (has('next')) return has(Symbol.iterator) || has(Symbol.asyncIterator);
-  // A stream must stay itself, for whoever pipes it.
-  return has(Symbol.asyncIterator) && !has('pipe') && !has('getReader');
+  return has('then') || ((has(Symbol.iterator) || has(Symbol.asyncIterator)) && has('next'));
 }
 
 /** Awaiting it here would start a query that the caller means to refine, or to put in a transaction. */
