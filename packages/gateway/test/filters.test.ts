@@ -1,9 +1,9 @@
 import { MetadataContext } from '@ctx/core';
-import { createGateway, deriveFilter, deriveFrom, withFilters } from '@ctx/gateway';
-import { seen, startRecorder, useFields, withConfiguration } from '@ctx/testkit';
+import { createGateway, deriveFilter, deriveFrom, serve, withFilters } from '@ctx/gateway';
+import { seen, send, startRecorder, useFields, withConfiguration } from '@ctx/testkit';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { brotliCompressSync, gzipSync } from 'node:zlib';
-import { describe, expect, it, vi } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 
 useFields();
 
@@ -101,22 +101,32 @@ describe('filters', () => {
     ['as a clone', (kept) => kept.clone(), 404],
   ])("may answer again with an upstream's response %s", async (_, take, status) => {
     const upstream = await startRecorder();
-    const onError = vi.fn();
+    const logged = vi.spyOn(console, 'error').mockImplementation(() => {});
     let kept;
     const cache = {
       request: () => kept && take(kept),
       response: (got) => (kept ? undefined : take((kept = got))),
     };
-    const options = { trust: true, echo: ['tenant-id'], onError, filters: [cache] };
+    const options = { trust: true, echo: ['tenant-id'], filters: [cache] };
     const gateway = createGateway({ ...options, routes: [{ upstream: upstream.url }] });
-    const ask = (id) =>
-      gateway(new Request('http://shop.test/?status=404', { headers: { 'tenant-id': id } }));
+    const { port, close } = await serve(gateway, { port: 0 });
+    onTestFinished(close);
+    const ask = (id) => send(port, { path: '/?status=404', headers: { 'tenant-id': id } });
     const answers = [await ask('A'), await ask('B')];
-    expect(answers.map((one) => [one.status, one.headers.get('tenant-id')])).toEqual([
+    expect(answers.map((one) => [one.status, one.headers['tenant-id']])).toEqual([
       [404, 'A'],
-      [status, 'B'],
+      status === 500 ? [500, undefined] : [404, 'B'],
     ]);
-    if (status === 500) expect(onError.mock.calls[0][0].message).toContain('clone()');
+    expect(String(logged.mock.calls).includes('clone()')).toBe(status === 500);
+  });
+
+  it('may call their own gateway with another path', async () => {
+    const upstream = await startRecorder();
+    const rewrite = { path: '/old', handler: () => gateway(new Request('http://shop.test/new')) };
+    const gateway = createGateway({ routes: [rewrite, { upstream: upstream.url }] });
+    const { port, close } = await serve(gateway, { port: 0 });
+    onTestFinished(close);
+    expect([(await send(port, { path: '/old' })).status, upstream.fields()]).toEqual([200, [{}]]);
   });
 
   it("wrap a client's fetch, without changing the caller's context", async () => {

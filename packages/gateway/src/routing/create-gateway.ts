@@ -7,7 +7,7 @@ import { deadRuleWarnings } from '../rules/dead-rules.js';
 import { stepOf } from '../rules/derive-filter.js';
 import { rulesOf } from '../rules/rules.js';
 import { exchangeOf } from '../server/web-request.js';
-import { scopeLeaver } from '../upstream/scoped-response.js';
+import { leaveScope } from '../upstream/scoped-response.js';
 import { upstreamOf } from '../upstream/upstream.js';
 import { forwardWeb, type Trip } from '../upstream/web-forward.js';
 import { offerDirectWay, onlyRules } from './direct.js';
@@ -66,7 +66,6 @@ export function createGateway(options: GatewayOptions): (request: Request) => Pr
   checked(optionsSchema, options, 'The options of createGateway()');
   const { trust = false, derive, echo, filters = [], routes, destinations, onError } = options;
   const inbound = httpInbound({ trust, derive, echo });
-  const leaveScope = scopeLeaver();
   if (derive && routes.some((route) => route.upstream) && !MetadataContext.metadataFields().size) {
     throw new ConfigurationError(
       "No fields are configured, so the upstream would get the caller's headers and not what " +

@@ -142,8 +142,15 @@ function refuse(exchange: Exchange, error: unknown): void {
 async function answerWith(gateway: Handler, request: Request, exchange: Exchange): Promise<void> {
   const { res } = exchange;
   const response = await gateway(request);
-  const upstream = forwardedPart(response)?.socket;
-  if (upstream) return exchange.upgrade(upstream, [...response.headers].flat());
+  const part = forwardedPart(response);
+  // Sending empties it, so a second caller would get a bare 200.
+  if (part?.isSent) {
+    throw new TypeError(
+      "An upstream's Response can be sent once. Keep a clone() of it, and answer with clones of that.",
+    );
+  }
+  if (part) part.isSent = true;
+  if (part?.socket) return exchange.upgrade(part.socket, [...response.headers].flat());
   const sent = sendNodeResponse(res, response);
   // An event stream's first bytes may be far off. flushHeaders() would encode header bytes again.
   if (res.headersSent && !res.writableEnded)

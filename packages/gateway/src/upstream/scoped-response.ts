@@ -1,26 +1,13 @@
 import { MetadataContext } from '@ctx/core';
 import { forwardedPart } from './web-forward.js';
 
-/**
- * For one gateway: gives a response as it leaves the request's scope, with the echoed fields and its
- * body bound.
- */
-export function scopeLeaver(): (response: Response, echo: Record<string, string>) => Response {
-  // An upstream's response is not copied, so a second caller would get the first one's echo.
-  const sent = new WeakSet<Response>();
-  return (response, echo) => {
-    if (sent.has(response)) {
-      throw new TypeError(
-        "An upstream's Response can be sent once. Keep a clone() of it, and answer with clones of that.",
-      );
-    }
-    const own = forwardedPart(response) ? response : boundCopy(response);
-    if (own === response) sent.add(response);
-    for (const [name, value] of Object.entries(echo)) {
-      if (!own.headers.has(name)) own.headers.set(name, value);
-    }
-    return own;
-  };
+/** The response as it leaves the request's scope: with the echoed fields, and its body bound. */
+export function leaveScope(response: Response, echo: Record<string, string>): Response {
+  const own = forwardedPart(response) ? response : boundCopy(response);
+  for (const [name, value] of Object.entries(echo)) {
+    if (!own.headers.has(name)) own.headers.set(name, value);
+  }
+  return own;
 }
 
 /**

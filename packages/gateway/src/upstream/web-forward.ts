@@ -21,10 +21,16 @@ export interface Trip {
 const FORWARDED = Symbol.for('@ctx/gateway/forwarded');
 const BUFFERED_BYTES = 65_536;
 
-type Forwarded = Response & { [FORWARDED]?: { socket: Duplex | undefined } };
+interface ForwardedPart {
+  /** If the upstream accepted an upgrade. */
+  socket: Duplex | undefined;
+  isSent?: true;
+}
 
-/** For a response that an upstream gave; it has a socket if the upstream accepted an upgrade. */
-export function forwardedPart(response: Response): { socket: Duplex | undefined } | undefined {
+type Forwarded = Response & { [FORWARDED]?: ForwardedPart };
+
+/** For a response that an upstream gave. */
+export function forwardedPart(response: Response): ForwardedPart | undefined {
   return (response as Forwarded)[FORWARDED];
 }
 
