@@ -24,6 +24,13 @@ export function headerText(carrier: Carrier, name: string): string {
     .join();
 }
 
+const ofRequests = new WeakSet<object>();
+
+/** Only this tells the headers of an HTTP/1 request from the string headers of a message. */
+export function noteRequest({ headers }: { headers: Carrier }): void {
+  if (headers.baggage) ofRequests.add(headers);
+}
+
 /** Adds a field as if the caller had sent it as a header, unless the caller did. */
 export function fillHeader(carrier: Carrier, field: string, text: string): void {
   if (/[^ \t,]/.test(headerText(carrier, field))) return;
@@ -31,7 +38,7 @@ export function fillHeader(carrier: Carrier, field: string, text: string): void 
   const bytes = Buffer.from(text.replace(/\p{Cc}/gu, '\x85'));
   const isMessage = Object.values(carrier).flat().some(ArrayBuffer.isView);
   // Node holds an HTTP header with a character for each byte, and AMQP's table holds text.
-  const encoding = 'host' in carrier || ':authority' in carrier ? 'latin1' : 'utf8';
+  const encoding = ofRequests.has(carrier) || ':method' in carrier ? 'latin1' : 'utf8';
   if (isMessage) Reflect.set(carrier, field, bytes);
   else Reflect.set(carrier, field.toLowerCase(), bytes.toString(encoding));
 }

@@ -1,6 +1,7 @@
 import { propagation, ROOT_CONTEXT } from '@opentelemetry/api';
 import type { ClientRequest, IncomingMessage } from 'node:http';
 import { BAGGAGE, baggageFor } from './baggage.js';
+import { noteRequest } from './carrier.js';
 import { watchRequests } from './channels.js';
 
 /**
@@ -11,6 +12,7 @@ import { watchRequests } from './channels.js';
  */
 export function watchHandshakes(): void {
   watchRequests('ctx:request:received', (request: IncomingMessage) => {
+    noteRequest(request);
     propagation.extract(ROOT_CONTEXT, request.headers);
   });
   watchRequests('ctx:request:prepared', (request: ClientRequest) => {

@@ -7,7 +7,8 @@ import {
   type TextMapSetter,
 } from '@opentelemetry/api';
 import { BAGGAGE, baggageFor, codec, fieldOf, withFieldEntries } from './baggage.js';
-import { fillHeader, isPlain, keysFor, type Carrier } from './carrier.js';
+import { fillHeader, isPlain, keysFor, noteRequest, type Carrier } from './carrier.js';
+import { watchRequests } from './channels.js';
 import { watchHandshakes } from './handshakes.js';
 import { watchUndici } from './undici.js';
 
@@ -26,6 +27,7 @@ export class MetadataContextPropagator implements TextMapPropagator {
     MetadataContext.metadataFields();
     watchUndici();
     watchHandshakes();
+    watchRequests('http.server.request.start', noteRequest);
   }
 
   /** Writes the active baggage, and an entry for each field that `carrier` has a header for. */

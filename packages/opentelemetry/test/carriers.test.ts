@@ -1,7 +1,7 @@
 import { MetadataContext } from '@ctx/core';
 import { extract, extractMessage, extractTable, inject } from '@ctx/core/adapter';
 import { MetadataContextPropagator, MetadataContextSpanProcessor } from '@ctx/opentelemetry';
-import { useFields } from '@ctx/testkit';
+import { listen, useFields } from '@ctx/testkit';
 import {
   defaultTextMapGetter as getter,
   defaultTextMapSetter as setter,
@@ -9,7 +9,10 @@ import {
   ROOT_CONTEXT,
 } from '@opentelemetry/api';
 import { CompositePropagator, W3CBaggagePropagator } from '@opentelemetry/core';
-import { describe, expect, it, vi } from 'vitest';
+import { createServer } from 'node:http';
+import { connect } from 'node:net';
+import { text } from 'node:stream/consumers';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 
 describe('a carrier of your own', () => {
   useFields();
@@ -32,16 +35,27 @@ describe('a carrier of your own', () => {
     expect(extractMessage(headers).valuesByKey('ab-variant')).toEqual(['Köln']);
   });
 
-  it.each(['Müller', '東京'])('is filled with %s as its kind holds text', (tenant) => {
-    const filled = (headers) => {
-      headers.baggage = `tenant-id=${encodeURIComponent(tenant)}`;
-      propagator.extract(ROOT_CONTEXT, headers, getter);
-      return headers;
-    };
-    const request = filled({ host: 'orders' });
-    expect(request['tenant-id']).toBe(Buffer.from(tenant).toString('latin1'));
-    const contexts = [extract(request), extract(filled({})), extractTable(filled({}))];
-    expect(contexts.map((one) => one.firstValue('tenant-id'))).toEqual(Array(3).fill(tenant));
+  describe.each(['Müller', '東京', 'Ã©'])('given %s', (tenant) => {
+    const baggage = `tenant-id=${encodeURIComponent(tenant)}`;
+    const filled = (headers) => (propagator.extract(ROOT_CONTEXT, headers, getter), headers);
+
+    it("is filled with text if it is a message's table, whatever its other headers", () => {
+      const table = filled({ baggage, host: 'worker-1' });
+      expect(extractTable(table).firstValue('tenant-id')).toBe(tenant);
+    });
+
+    it("is filled with bytes if it is a request's, even one that names no host", async () => {
+      let headers;
+      const server = await listen(
+        createServer((req, res) => ((headers = filled(req.headers)), res.end())),
+      );
+      onTestFinished(server.close);
+      const socket = connect(server.port, '127.0.0.1');
+      socket.write(`GET / HTTP/1.0\r\nbaggage: ${baggage}\r\n\r\n`);
+      await text(socket);
+      expect(headers['tenant-id']).toBe(Buffer.from(tenant).toString('latin1'));
+      expect(extract(headers).firstValue('tenant-id')).toBe(tenant);
+    });
   });
 
   it('gets nothing from the context that it is extracted into', () => {
