@@ -46,12 +46,13 @@ const MUTATIONS = [
 ];
 
 async function expectFailures({
+  name,
   file,
   from,
   to,
   suites,
 }: (typeof MUTATIONS)[number]): Promise<string> {
-  const folder = join(ROOT, '.cache/mutation');
+  const folder = join(ROOT, '.cache/mutations', name.replaceAll(' ', '-'));
   copyWorkspaces(folder);
   const path = join(folder, 'packages/core/src', file);
   const source = readFileSync(path, 'utf8');
@@ -60,14 +61,15 @@ async function expectFailures({
 
   const { testResults, numFailedTests } = await runTests(folder, process.execPath, suites);
   for (const suite of suites) {
-    const cases = testResults.find(({ name }) => name.includes(suite))?.assertionResults ?? [];
+    const cases = testResults.find((one) => one.name.includes(suite))?.assertionResults ?? [];
     if (!cases.some(({ status }) => status === 'failed'))
       throw new Error(`${suite} did not notice.`);
   }
   return `${numFailedTests} cases fail`;
 }
 
+// All at once, as a failing case mostly waits for its timeout.
 await runChecks(
   MUTATIONS.map((mutation) => [mutation.name, () => expectFailures(mutation)]),
-  1,
+  MUTATIONS.length,
 );
