@@ -26,15 +26,10 @@ export async function countInstructions(
   const folder = mkdtempSync(join(tmpdir(), 'ctx-callgrind-'));
   const file = join(folder, 'out');
   const callgrind = ['--tool=callgrind', '--instr-atstart=no', `--callgrind-out-file=${file}`];
-  let pid = 0;
-  const entrant = await enter(async (script, args) => {
-    const runner = ['valgrind', '-q', ...callgrind, process.execPath];
-    const child = await startContender(script, args, STEADY, runner);
-    pid = child.pid;
-    return child;
-  });
+  const runner = ['valgrind', '-q', ...callgrind, process.execPath];
+  const entrant = await enter((script, args) => startContender(script, args, STEADY, runner));
   const tell = (...words: string[]) =>
-    execFileSync('vgdb', [`--pid=${pid}`, ...words], { stdio: 'pipe' });
+    execFileSync('vgdb', [`--pid=${entrant.pid}`, ...words], { stdio: 'pipe' });
   async function work(calls: number): Promise<void> {
     for (let done = 0; done < calls; done += callsARound) await entrant.round();
   }
