@@ -1,5 +1,5 @@
 // Core's folders from the bottom up. Those in one list stand side by side.
-const LAYERS = [['base'], ['fields'], ['config'], ['context'], ['wire'], ['server', 'client']];
+const LAYERS = [['base'], ['fields'], ['config'], ['context'], ['required'], ['wire'], ['server', 'client']];
 const CORE = '^packages/core/src/';
 
 const onlyDownwards = LAYERS.flatMap((folders, height) =>

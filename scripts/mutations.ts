@@ -32,8 +32,8 @@ const MUTATIONS = [
   {
     name: 'layers are not guarded',
     file: 'server/layers.ts',
-    from: 'if (!root) return layer.apply(self, args);',
-    to: 'return layer.apply(self, args);',
+    from: 'if (!root) return layer(...args);',
+    to: 'return layer(...args);',
     suites: SERVERS,
   },
   {

@@ -1,4 +1,5 @@
 import { extractTable, holdScope, runInFreshScope } from '@ctx/core/adapter';
+import { inThisScope } from '@ctx/inlined/in-this-scope';
 
 export type Method = (this: unknown, ...args: unknown[]) => unknown;
 
@@ -44,8 +45,4 @@ export function scopeCallbacks(client: object): void {
 
 export function inScopeOf<Result>(message: Message | null, fn: () => Result): Result {
   return runInFreshScope(extractTable(message?.properties?.headers), fn);
-}
-
-function inThisScope(callback: unknown): unknown {
-  return typeof callback === 'function' ? holdScope().bind(callback as Method) : callback;
 }

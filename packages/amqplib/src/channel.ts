@@ -1,4 +1,5 @@
 import type { tableOutbound } from '@ctx/core/adapter';
+import { copyOf } from '@ctx/inlined/copy-of';
 import { inScopeOf, wrap, type Message, type Method } from './callbacks.js';
 
 export interface Setup {
@@ -38,10 +39,5 @@ function withHeaders(options: unknown, add: NonNullable<ReturnType<Setup['beginS
   const given = Object(options) as { headers?: Record<string, unknown> };
   const headers: Record<string, unknown> = {};
   for (const key in given.headers) headers[key] = given.headers[key];
-  const isPlain = Object.getPrototypeOf(given) === Object.prototype;
-  // A class's getter may need the object itself, for its private fields.
-  const inherited = isPlain
-    ? Object.prototype
-    : new Proxy(given, { get: (_, name): unknown => Reflect.get(given, name) });
-  return { __proto__: inherited, ...given, headers: add(headers) };
+  return copyOf(given, { headers: add(headers) });
 }

@@ -5,6 +5,7 @@ export {
   messageOutbound,
   type MessageOutboundOptions,
 } from './wire/message-headers.js';
+export { messageInbound, type MessageInboundOptions } from './required/message-inbound.js';
 export { extractTable, tableOutbound } from './wire/header-tables.js';
 export { grpcInbound } from './server/grpc-inbound.js';
 export { grpcOutbound } from './client/grpc-outbound.js';

@@ -8,6 +8,7 @@ export {
   ContextElementError,
   InvalidMetadataError,
   KeyConfigurationMissingError,
+  MissingMetadataError,
   NoScopeError,
   RequestRejectedError,
 } from './base/errors.js';
@@ -17,4 +18,5 @@ export {
   type DetachedMetadataContext,
   type MetadataInput,
 } from './context/metadata-context.js';
+export { withoutContext } from './context/scope.js';
 export { PropagatedContext } from './context/propagated-context.js';

@@ -1,6 +1,7 @@
 import { httpInbound, runAsLayer, runInRequestScope, type InboundOptions } from '@ctx/core/adapter';
 import type { NextFunction, Request } from 'express';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { guardExpress } from './guard.js';
 
 // Not RequestHandler, which would fix the parameter types of a route that it is added to.
 type Middleware = (req: IncomingMessage, res: ServerResponse, next: NextFunction) => void;
@@ -12,9 +13,10 @@ type Middleware = (req: IncomingMessage, res: ServerResponse, next: NextFunction
  * @example app.use(metadataContext());
  */
 export function metadataContext(options?: InboundOptions<Request>): Middleware {
-  const inbound = httpInbound(options);
+  const inbound = httpInbound(options, { canWait: true });
   return function metadataContext(req, res, next) {
-    inbound.handle(req as Request, req, res, next);
+    guardExpress(req);
+    void inbound.handle(req as Request, req, res, next);
   };
 }
 

@@ -1,6 +1,7 @@
 import { httpInbound, runInFreshScope, type InboundOptions } from '@ctx/core/adapter';
 import type { FastifyPluginCallback, FastifyRequest } from 'fastify';
 import fastifyPlugin from 'fastify-plugin';
+import { guardFastify } from './guard.js';
 
 type Options = InboundOptions<FastifyRequest>;
 
@@ -16,10 +17,11 @@ const plugin: FastifyPluginCallback<Options> = (app, options, registered) => {
   try {
     // Fastify hands a plugin its own registration options too.
     const { prefix, logLevel, logSerializers, ...own } = options as Options & Record<string, never>;
-    const inbound = httpInbound(own);
+    const inbound = httpInbound(own, { canWait: true });
     app.addHook('onRequest', (request, reply, done) => {
       (request as Marked)[OPENED] = true;
-      inbound.handle(request, request.raw, reply.raw, done);
+      guardFastify(request);
+      void inbound.handle(request, request.raw, reply.raw, done);
     });
     // A hook before ours can fail a request from a shared connection's callback.
     app.addHook('onError', (request, _reply, _error, done) => {

@@ -1,5 +1,5 @@
 import { extractMessage, runInFreshScope } from '@ctx/core/adapter';
-import { copyOf } from './copy.js';
+import { copyOf } from '@ctx/inlined/copy-of';
 
 export interface Consumer {
   run(config?: never): Promise<unknown>;

@@ -1,5 +1,5 @@
 import type { messageOutbound } from '@ctx/core/adapter';
-import { copyOf } from './copy.js';
+import { copyOf } from '@ctx/inlined/copy-of';
 
 export type BeginSend = ReturnType<typeof messageOutbound>;
 

@@ -10,7 +10,7 @@ import { guardApp, guardHiddenStack } from './guard.js';
  * @example app.use(metadataContext());
  */
 export function metadataContext(options?: InboundOptions<Context>): Middleware {
-  const inbound = httpInbound(options);
+  const inbound = httpInbound(options, { canWait: true });
   return function metadataContext(ctx, next) {
     guardApp(ctx.app);
     // Koa reports errors and pipes a body only after the middleware, outside our scope.

@@ -12,6 +12,8 @@ interface State {
   readonly warned: Set<string>;
   /** Orders scopes by age. Absent at first if an older copy made this object. */
   scopesOpened?: number;
+  /** Called at each read, write or send of the context, while `checkIsolation` runs. */
+  onUse?: (() => void) | undefined;
 }
 
 const registry = globalThis as Record<symbol, State | undefined>;

@@ -12,7 +12,7 @@ import { httpOutbound, type OutboundOptions } from './outbound.js';
 export function grpcOutbound(
   options: OutboundOptions = {},
 ): <Metadata extends GrpcMetadata>(metadata: Metadata, urls: readonly string[]) => Metadata {
-  checkOptionNames(options, ['destinations', 'existing'], 'a gRPC client');
+  checkOptionNames(options, ['destinations', 'existing', 'required'], 'a gRPC client');
   const beginCall = httpOutbound(options);
   return function addContext(metadata, urls) {
     const context = MetadataContext.current();

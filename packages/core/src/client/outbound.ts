@@ -3,7 +3,9 @@ import { trace } from '../base/trace.js';
 import { parseDestinations, type Destinations } from '../config/destinations.js';
 import { checkSettings, configuredDestinations, settings } from '../config/in-force.js';
 import { MetadataContext } from '../context/metadata-context.js';
+import type { FieldName } from '../fields/keys.js';
 import { checkStrategy, MergeStrategy, mergeTexts } from '../fields/merge.js';
+import { sendingCheck } from '../required/sending.js';
 import { encodeHeader } from '../wire/http-headers.js';
 import { textsToSend } from '../wire/sendable.js';
 import { callLine, redirectLine } from './trace-lines.js';
@@ -13,6 +15,8 @@ export interface OutboundOptions {
   destinations?: Destinations | undefined;
   /** For a field that the call already sets. Default: `KEEP`, the call's own header wins. */
   existing?: MergeStrategy | undefined;
+  /** The fields that must have exactly one value in the context, for a call to a destination. */
+  required?: readonly FieldName[] | undefined;
 }
 
 /** What one HTTP call sends of the context. */
@@ -24,7 +28,8 @@ export interface OutboundCall {
 }
 
 /**
- * Begins a call; undefined when the context adds nothing to it.
+ * Begins a call; undefined when the context adds nothing to it. Throws `MissingMetadataError` if
+ * the call goes to a destination and the context lacks a `required` field.
  *
  * @param url Gives the call's final URL. It is asked only when the answer matters.
  * @param ownHeader Gives what the call itself sets for a field.
@@ -49,7 +54,7 @@ export function httpOutbound(options: OutboundOptions = {}): BeginCall {
  *
  * @param url Is told whether the query matters; only a `destinations` function can read it.
  * @param ownHeader Gives `false` for a field that the call refuses to send.
- * @param draft Keeps the decision out of the trace.
+ * @param draft Keeps the decision out of the trace, and does not hold the call to `required`.
  */
 export type DecideCall = (
   context: MetadataContext,
@@ -73,7 +78,7 @@ export function outboundOver(
   defaultList: typeof configuredDestinations,
   options: OutboundOptions,
 ): DecideCall {
-  checkOptionNames(options, ['destinations', 'existing'], 'an HTTP client');
+  checkOptionNames(options, ['destinations', 'existing', 'required'], 'an HTTP client');
   const { destinations, existing = 'KEEP' } = options;
   checkStrategy(existing, 'The option existing');
   checkSettings();
@@ -81,8 +86,16 @@ export function outboundOver(
     destinations === undefined
       ? undefined
       : parseDestinations(destinations, 'The option destinations');
+  const checkRequired = sendingCheck(options.required);
+
+  function goesToDestination(url: Parameters<DecideCall>[1]): boolean {
+    const isListed = ownCheck ?? defaultList();
+    const target = isListed && parse(url(isListed.listed === undefined));
+    return !isListed || (target != null && isListed(target));
+  }
 
   return function beginCall(context, url, ownHeader, draft) {
+    if (checkRequired && !draft && goesToDestination(url)) checkRequired(context.fields);
     const headers = contextHeaders(context, ownHeader, existing);
     if (!headers) {
       if (!draft) trace?.(callLine(() => url(false), context, ownHeader, existing, undefined));

@@ -35,10 +35,11 @@ export function judgeOption(option: string, names: Iterable<string>, layout: Lay
       code: 'CTX_UNKNOWN_FIELD',
       field: meant ?? name,
       message:
-        `The option ${option} names ${quote(name)}, which is not a metadata field, so that entry ` +
+        `The option ${option} names ${quote(name)}, which is not a metadata field, so ` +
+        (option === 'required' ? 'no header carries it. ' : 'that entry does nothing. ') +
         (meant
-          ? `does nothing. Write "${meant}".`
-          : `does nothing. Add it to METADATA_FIELDS, or use one of ${layout.names.join(', ')}.`),
+          ? `Write "${meant}".`
+          : `Add it to METADATA_FIELDS, or use one of ${layout.names.join(', ')}.`),
     });
   }
 }

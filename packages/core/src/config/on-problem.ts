@@ -17,6 +17,13 @@ export function report(problem: Problem): void {
   );
 }
 
+export function reportRoomMade(field: string): void {
+  const message =
+    `The metadata field "${field}" arrived so large that a merge would have passed a limit. ` +
+    'What the caller sent in it was left out.';
+  report({ code: 'CTX_LIMIT_EXCEEDED', field, message });
+}
+
 /** For a likely mistake: it is told once for each `subject`. */
 export function reportOnce(subject: string, problem: Problem): void {
   const layer =

@@ -7,12 +7,14 @@ import {
   knownSettings,
 } from '../config/in-force.js';
 import { judgeKey } from '../config/likely-mistakes.js';
+import { reportRoomMade } from '../config/on-problem.js';
 import { shapeFor } from '../config/record-shapes.js';
-import { NO_FIELDS, positionOf, valuesOf, type Fields } from '../fields/fields.js';
+import { NO_FIELDS, positionOf, textOf, valuesOf, type Fields } from '../fields/fields.js';
 import type { MetadataKey } from '../fields/keys.js';
-import { checkLimits } from '../fields/limits.js';
+import { makeRoom } from '../fields/make-room.js';
 import { checkStrategy, mergeFields, MergeStrategy } from '../fields/merge.js';
 import { keysOfRecord, readRecord } from '../fields/read-record.js';
+import { missingValueError } from './missing-value.js';
 import {
   currentScope,
   enterUntilClosed,
@@ -87,6 +89,16 @@ export class MetadataContext {
     return storage.run(childScope(input), fn, ...args);
   }
 
+  /**
+   * Runs `fn` with a stored context, and with nothing of the caller's, such as an open transaction.
+   * The result is awaited in that scope, so that a lazy query runs there too.
+   *
+   * @example await MetadataContext.resume(row.context, () => sendMail(row));
+   */
+  static async resume<Result>(input: MetadataInput, fn: () => Result): Promise<Awaited<Result>> {
+    return await runInFreshScope(input, async () => await fn());
+  }
+
   /** Replaces the context of the current scope. */
   static createContext(input: MetadataInput): void {
     const scope = requireScope('createContext()');
@@ -149,6 +161,13 @@ export class MetadataContext {
     return text.includes(',') ? this.valuesByKey(key)[0] : text;
   }
 
+  /** The one value of `key`. Throws `MissingMetadataError` if there is none, or several. */
+  requireValue(key: MetadataKey): string {
+    const text = textOf(this.fields, key);
+    if (text !== '' && !text.includes(',')) return text;
+    throw missingValueError(this.fields, key);
+  }
+
   /** The values of the key that the property or environment variable `name` holds. */
   valuesByKeyFromEnvironment(name: string): readonly string[] {
     return this.valuesByKey(keyFromConfiguration(name));
@@ -162,8 +181,16 @@ export class MetadataContext {
   /** A new context; this one and the current scope stay as they are. */
   merge(input: MetadataInput, strategy: MergeStrategy): MetadataContext {
     checkStrategy(strategy, 'The strategy of a merge');
-    const merged = mergeFields(this.fields, toContext(input).fields, strategy);
-    return new MetadataContext(checkLimits(merged, knownSettings().limits));
+    const added = toContext(input).fields;
+    const merged = mergeFields(this.fields, added, strategy);
+    return new MetadataContext(makeRoom(merged, added, knownSettings().limits, reportRoomMade));
+  }
+
+  /** A new object for a log line, with one string for each key that has values: `{ processes: 'p1,p2' }`. */
+  toFlat(): { [Key in MetadataKey]?: string } {
+    const { layout, texts } = this.fields;
+    const entries = layout.names.map((name, at) => [name, texts[at]] as const);
+    return Object.fromEntries(entries.filter(([, text]) => text));
   }
 
   toJSON(): DetachedMetadataContext {
@@ -178,7 +205,9 @@ type Inspect = (value: unknown, options: object) => string;
 export const EMPTY: MetadataContext = MetadataContext.of(NO_FIELDS);
 
 export function contextOf(scope: Scope | undefined): MetadataContext {
-  return (scope?.metadata as MetadataContext | undefined) ?? EMPTY;
+  const context = scope?.metadata ?? EMPTY;
+  // An older copy of this package makes contexts that lack the newer methods.
+  return 'toFlat' in context ? (context as MetadataContext) : MetadataContext.of(context.fields);
 }
 
 /** A read of a key that the context lacks, which may be a misspelt field. */

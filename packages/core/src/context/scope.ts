@@ -70,6 +70,7 @@ export function copyScope(scope: Scope | undefined): Scope | undefined {
 export function scopeInUse(): Scope | undefined {
   const scope = currentScope();
   scope?.owner?.onUse?.();
+  state.onUse?.();
   return scope;
 }
 
@@ -88,6 +89,15 @@ export function isOnPurpose(): boolean {
 
 export function currentScope(): Scope | undefined {
   return stillOpen(storage.getStore());
+}
+
+/**
+ * Runs `fn` outside any scope, for shared work that a request only happens to start.
+ *
+ * @example const pool = withoutContext(() => new Pool());
+ */
+export function withoutContext<Result>(fn: () => Result): Result {
+  return storage.run(undefined, fn);
 }
 
 /** `scope`, or what a read finds in its place once it is closed. */

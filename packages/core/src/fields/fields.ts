@@ -18,6 +18,8 @@ export interface Fields {
   readonly texts: readonly string[];
   /** True when all texts are known to be ASCII, and so need no encoding. */
   readonly ascii: boolean;
+  /** The texts as they arrived in headers, if they did, before any merge. */
+  readonly received?: readonly string[] | undefined;
 }
 
 export function layoutOf(names: readonly string[]): Layout {
@@ -33,7 +35,12 @@ export function layoutOf(names: readonly string[]): Layout {
   return { names, positions, lengths, initials };
 }
 
-export const NO_FIELDS: Fields = { layout: layoutOf([]), texts: [], ascii: true };
+export const NO_FIELDS: Fields = {
+  layout: layoutOf([]),
+  texts: [],
+  ascii: true,
+  received: undefined,
+};
 
 export function positionOf({ positions, lengths }: Layout, key: string): number | undefined {
   if (typeof key !== 'string' || (lengths & (1 << key.length)) === 0) return undefined;

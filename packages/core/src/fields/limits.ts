@@ -50,17 +50,23 @@ export function overLimitError(
 }
 
 export function checkLimits(fields: Fields, limits: Limits): Fields {
-  if (isClearlyWithin(fields, limits)) return fields;
-  let bytes = 0;
-  fields.layout.names.forEach((name, position) => {
-    const text = fields.texts[position] ?? '';
-    bytes += sizeOf(name, text);
-    if (bytes > limits.contextBytes) throw overLimitError(name, 'contextBytes', limits);
-    if (countValues(text) > limits.valuesPerField) {
-      throw overLimitError(name, 'valuesPerField', limits);
-    }
-  });
-  return fields;
+  const past = fieldPastLimit(fields, limits);
+  if (!past) return fields;
+  throw overLimitError(fields.layout.names[past.position] as string, past.limit, limits);
+}
+
+/** The field to blame if a limit is passed: one with too many values, or else the largest. */
+export function fieldPastLimit(
+  fields: Fields,
+  limits: Limits,
+): { position: number; limit: keyof Limits } | undefined {
+  if (isClearlyWithin(fields, limits)) return undefined;
+  const crowded = fields.texts.findIndex((text) => countValues(text) > limits.valuesPerField);
+  if (crowded >= 0) return { position: crowded, limit: 'valuesPerField' };
+  const sizes = fields.texts.map((text, at) => sizeOf(fields.layout.names[at] as string, text));
+  if (sizes.reduce((sum, size) => sum + size, 0) <= limits.contextBytes) return undefined;
+  const largest = sizes.reduce((one, other) => Math.max(one, other));
+  return { position: sizes.indexOf(largest), limit: 'contextBytes' };
 }
 
 /** By lengths alone: a character has three bytes at most, and a value with its comma two characters at least. */

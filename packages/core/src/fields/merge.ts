@@ -48,7 +48,7 @@ export function mergeFields(old: Fields, added: Fields, strategy: MergeStrategy)
     else texts[position] = mergeTexts(texts[position] as string, text, strategy);
   }
   const layout = texts.length > old.texts.length ? widened(old.layout, added.layout) : old.layout;
-  return { layout, texts, ascii: old.ascii && added.ascii };
+  return { layout, texts, ascii: old.ascii && added.ascii, received: old.received };
 }
 
 // One line of code adds the same keys to the same layout on every request.

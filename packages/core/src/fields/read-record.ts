@@ -79,7 +79,7 @@ export function readRecord(record: object, { keys, layout, positions, rules }: S
     const position = positions[at] as number;
     texts[position] = mergeTexts(texts[position] ?? '', text, 'EXTEND');
   }
-  return checkLimits({ layout, texts, ascii }, rules.limits);
+  return checkLimits({ layout, texts, ascii, received: undefined }, rules.limits);
 }
 
 /** True for what most values are: short, visible ASCII without a comma, which passes every check. */

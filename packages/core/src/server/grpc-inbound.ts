@@ -1,12 +1,14 @@
 import { RequestRejectedError } from '../base/errors.js';
 import { checkOptionNames } from '../base/option-checks.js';
 import { GrpcHeaders, type GrpcMetadata } from '../wire/grpc-metadata.js';
-import { httpInbound, type InboundOptions } from './inbound.js';
+import { httpInbound, type Abilities, type InboundOptions } from './inbound.js';
 
 /** The status with which a call is to end before it reaches a handler. */
 export interface GrpcRefusal {
   code: number;
   details: string;
+  /** Those of a `RequestRejectedError`, for the call's trailing metadata. */
+  headers?: Readonly<Record<string, string>>;
 }
 
 const UNKNOWN = 2;
@@ -30,10 +32,11 @@ const REQUEST = Symbol.for('@ctx/core/grpc-request');
  * @example enter({ metadata, getPath }, (refusal) => (refusal ? call.sendStatus(refusal) : next(metadata)));
  */
 export function grpcInbound<Call extends { metadata: GrpcMetadata; getPath(): string }>(
-  options: Pick<InboundOptions<Call>, 'trust' | 'derive'> = {},
+  options: Pick<InboundOptions<Call>, 'trust' | 'derive' | 'required'> = {},
+  abilities?: Abilities,
 ): (call: Call, next: (refusal?: GrpcRefusal) => void) => void {
-  checkOptionNames(options, ['trust', 'derive'], 'a gRPC server');
-  const inbound = httpInbound(options);
+  checkOptionNames(options, ['trust', 'derive', 'required'], 'a gRPC server');
+  const inbound = httpInbound(options, abilities);
   return function enter(call, next) {
     const { metadata } = call;
     if (!(REQUEST in metadata)) {
@@ -41,7 +44,7 @@ export function grpcInbound<Call extends { metadata: GrpcMetadata; getPath(): st
       Object.defineProperty(metadata, REQUEST, { value });
     }
     const request = Reflect.get(metadata, REQUEST) as { headers: Headers };
-    inbound.handle(call, request, undefined, (error) => next(error && toRefusal(error)));
+    void inbound.handle(call, request, undefined, (error) => next(error && toRefusal(error)));
   };
 }
 
@@ -49,7 +52,8 @@ function toRefusal(error: Error): GrpcRefusal {
   if (error instanceof RequestRejectedError) {
     const code = CODES[error.status] ?? (error.status < 500 ? INVALID_ARGUMENT : UNKNOWN);
     // gRPC cannot encode half a surrogate pair, which a round trip through bytes replaces.
-    return { code, details: Buffer.from(error.message).toString() };
+    const details = Buffer.from(error.message).toString();
+    return error.headers ? { code, details, headers: error.headers } : { code, details };
   }
   // The caller must not read it, and gRPC has no error handler that would log it.
   process.emitWarning(`The trust or derive function failed on a gRPC call: ${error.message}`, {

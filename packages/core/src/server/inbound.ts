@@ -1,5 +1,4 @@
-import { isRecord, kindOf } from '../base/describe.js';
-import { ConfigurationError, InvalidMetadataError, RequestRejectedError } from '../base/errors.js';
+import { ConfigurationError, RequestRejectedError } from '../base/errors.js';
 import { checkFunction, checkOptionNames, synchronous } from '../base/option-checks.js';
 import { trace } from '../base/trace.js';
 import { checkSettings, settings } from '../config/in-force.js';
@@ -7,19 +6,20 @@ import { judgeOption } from '../config/likely-mistakes.js';
 import {
   contextOf,
   EMPTY,
-  mergeInto,
   MetadataContext,
   toContext,
   type MetadataInput,
 } from '../context/metadata-context.js';
+import { describeUnmet } from '../context/missing-value.js';
 import { storage, type Scope } from '../context/scope.js';
 import { parseFieldNames } from '../fields/field-names.js';
-import { NO_FIELDS, textOf, type Layout } from '../fields/fields.js';
+import { NO_FIELDS, type Fields, type Layout } from '../fields/fields.js';
 import type { FieldName } from '../fields/keys.js';
+import { unmetFinder, type RequiredFields } from '../required/required-fields.js';
 import { HTTP, plainHeaders } from '../wire/http-headers.js';
 import { readFields, type OverLimit } from '../wire/read-headers.js';
+import { isThenable, mergeDerived, outliveSocketErrors, resetFields } from './derive.js';
 import { echoHeaders, echoOnWriteHead, type InboundResponse } from './echo.js';
-import { guardFramework } from './guards/frameworks.js';
 import { nextLayerScope } from './layers.js';
 import { watchForLeaks } from './leaks/watch.js';
 import {
@@ -36,18 +36,27 @@ import { lowerCase, untrustedRemover, type TrustedFields } from './trust.js';
 export interface InboundOptions<Request> {
   /** Which fields a caller may set. Default: all. The others are removed from the request too. */
   trust?: TrustedFields | ((request: Request) => TrustedFields) | undefined;
-  /** Context made from the request, merged with `REPLACE`. An invalid value gets status 400. */
-  derive?: ((request: Request) => MetadataInput) | undefined;
+  /** Makes context from the request, such as a token's tenant. It replaces what the caller sent. */
+  derive?: ((request: Request) => MetadataInput | PromiseLike<MetadataInput>) | undefined;
+  /** The fields that must have exactly one value after `trust` and `derive`. Otherwise: status 400. */
+  required?: RequiredFields<Request> | undefined;
   /** Fields to copy to the response, with the values they have when its headers are sent. */
   echo?: readonly FieldName[] | undefined;
 }
 
-export interface HttpInbound<Request> {
+/** What the adapter itself can do. */
+export interface Abilities {
+  /** It copes with `next` being called after `handle` has returned, so `derive` may be async. */
+  canWait?: boolean | undefined;
+}
+
+export interface HttpInbound<Request, CanWait extends boolean = false> {
   /**
    * Calls `next` in the request's scope, with an error if the request is refused or an option's
-   * function threw. Pass that error to the framework; the scope is then empty.
+   * function threw. Pass that error to the framework; the scope is then empty. It gives the result
+   * of `next`, or a promise of it if `derive` gave a promise.
    *
-   * @param request What `trust` and `derive` get.
+   * @param request What the functions among the options get.
    * @param raw The request whose headers are read. It identifies the request from here on.
    * @param response The Node response, if there is one, for its events and for `echo`.
    */
@@ -56,127 +65,164 @@ export interface HttpInbound<Request> {
     raw: InboundRequest,
     response: InboundResponse | undefined,
     next: (error?: Error) => Result,
-  ): Result;
+  ): CanWait extends true ? Result | Promise<Awaited<Result>> : Result;
   /** What `echo` gives for the current context, for a server that has no Node response. */
   echoHeaders(): Record<string, string>;
 }
 
-const refuse: OverLimit = (_field, message) => {
-  throw new RequestRejectedError(message, 431);
-};
+/** One request on its way through one `httpInbound`. */
+interface Passage<Request> {
+  readonly request: Request;
+  readonly raw: InboundRequest;
+  readonly response: InboundResponse | undefined;
+  readonly scope: Scope;
+  /** The context of its headers. Undefined if an earlier middleware has read those. */
+  read: MetadataContext | undefined;
+  removed: ReadonlySet<string> | undefined;
+}
 
 /**
  * The whole of a server adapter but the framework's glue.
  *
  * @example
- * const inbound = httpInbound(options);
- * app.use((req, res, next) => inbound.handle(req, req, res, next));
+ * const inbound = httpInbound(options, { canWait: true });
+ * app.use((req, res, next) => void inbound.handle(req, req, res, next));
  */
-export function httpInbound<Request>(options: InboundOptions<Request> = {}): HttpInbound<Request> {
-  if ('headers' in Object(options)) {
-    throw new ConfigurationError(
-      'The adapter got a request in place of its options. Call it: app.use(metadataContext()).',
-    );
-  }
-  checkOptionNames(options, ['trust', 'derive', 'echo'], 'a server adapter');
-  const { trust = true, derive, echo = [] } = options;
-  checkFunction(derive, 'derive');
-  checkSettings();
+export function httpInbound<Request>(options?: InboundOptions<Request>): HttpInbound<Request>;
+export function httpInbound<Request>(
+  options: InboundOptions<Request> | undefined,
+  abilities: Abilities | undefined,
+): HttpInbound<Request, true>;
+export function httpInbound<Request>(
+  options: InboundOptions<Request> = {},
+  abilities: Abilities = {},
+): HttpInbound<Request, boolean> {
+  checkInboundOptions(options);
+  const { trust = true, derive, required, echo = [] } = options;
   const removeUntrusted = untrustedRemover(trust);
+  const findUnmet = required === undefined ? undefined : unmetFinder(required);
   const echoNames = parseFieldNames(echo, 'The option echo');
   const echoed = lowerCase(echoNames);
   let judged: Layout | undefined;
 
-  function enter<Result>(
-    request: Request,
-    raw: InboundRequest,
-    response: InboundResponse | undefined,
-    scope: Scope,
-    isNew: boolean,
-    next: (error?: Error) => Result,
-  ): Result {
-    const root = scope.root ?? scope;
-    try {
-      const { layout, checkLeaks } = settings();
-      if (checkLeaks && isNew && response) watchForLeaks(root, response as object);
-      if (judged !== layout) {
-        judged = layout;
-        judgeOption('echo', echoNames, layout);
-      }
-      const removed = removeUntrusted(request, raw);
-      if (isNew) {
-        scope.metadata = MetadataContext.of(readFields(plainHeaders(raw.headers), HTTP, refuse));
-      } else if (removed?.size) {
-        for (const each of new Set([root, scope])) distrust(each, removed);
-      }
-      const read = contextOf(scope);
-      const derived = derive && mergeDerived(root, scope, synchronous(derive(request), 'derive'));
-      trace?.(requestLine(raw, isNew ? read : undefined, removed, derived));
-    } catch (cause) {
-      trace?.(refusalLine(raw, toError(cause)));
-      root.metadata = scope.metadata = EMPTY;
-      root.vouched = NO_FIELDS;
-      return next(toError(cause));
+  /** Applies `trust`, and reads the headers. */
+  function begin(passage: Passage<Request>, isNew: boolean): void {
+    const { request, raw, response, scope } = passage;
+    const { layout, checkLeaks } = settings();
+    if (checkLeaks && isNew && response) watchForLeaks(scope, response as object);
+    if (judged !== layout) judgeOption('echo', echoNames, (judged = layout));
+    const removed = (passage.removed = removeUntrusted(request, raw));
+    if (isNew) {
+      const fields = readFields(plainHeaders(raw.headers), HTTP, refuseOverLimit);
+      scope.metadata = passage.read = MetadataContext.of(fields);
+    } else if (removed?.size) {
+      // A second, stricter middleware takes back what the caller set, and keeps what code wrote.
+      resetFields(scope, removed, scope.root?.vouched ?? NO_FIELDS);
     }
-    return next();
+  }
+
+  /** Merges what `derive` gave, and applies `required`. Gives the refusal, if there is one. */
+  function finish(passage: Passage<Request>, given: MetadataInput): Error | undefined {
+    const { request, raw, scope, read, removed } = passage;
+    try {
+      const derived = mergeDerived(scope, given, required !== undefined);
+      const unmet = findUnmet?.(contextOf(scope).fields, request);
+      if (unmet !== undefined) throw unmetRefusal(raw, contextOf(scope).fields, unmet);
+      trace?.(requestLine(raw, read, removed, derive && toContext(derived)));
+      return undefined;
+    } catch (cause) {
+      return refuse(passage, cause);
+    }
+  }
+
+  function enter(passage: Passage<Request>, isNew: boolean, next: (error?: Error) => unknown) {
+    let derived: ReturnType<NonNullable<typeof derive>>;
+    try {
+      begin(passage, isNew);
+      derived = derive?.(passage.request);
+      if (!abilities.canWait && derive) synchronous(derived, 'derive');
+    } catch (cause) {
+      return next(refuse(passage, cause));
+    }
+    const goOn = (error: Error | undefined) => (error ? next(error) : next());
+    if (!isThenable(derived)) return goOn(finish(passage, derived));
+
+    if (!passage.response) outliveSocketErrors(passage.raw);
+    // `derive` may have left a closeable context open, so the request's scope is entered anew.
+    const inScope = (step: () => Error | undefined) =>
+      storage.run(passage.scope, () => goOn(step()));
+    return Promise.resolve(derived).then(
+      (given) => inScope(() => finish(passage, given)),
+      (cause: unknown) => inScope(() => refuse(passage, cause)),
+    );
   }
 
   return {
     handle(request, raw, response, next) {
-      guardFramework(request, raw);
       const known = scopeOf(raw);
       const root = known ?? openRequestScope(raw, response);
       const scope = known ? scopeOfLaterUse(raw, root) : root;
       if (response && echoed.size > 0) {
         echoOnWriteHead(response, () => echoHeaders(echoed, contextOf(innermostScope(root))));
       }
-      const isBare = (request as unknown) === raw && !('app' in raw);
-      const result = storage.run(scope, () => enter(request, raw, response, scope, !known, next));
-      // On a server's own request, Express has shown itself only now, before any layer has waited.
-      if (isBare) guardFramework(request, raw);
-      return result;
+      const passage = { request, raw, response, scope, read: undefined, removed: undefined };
+      return storage.run(scope, enter, passage, !known, next) as ReturnType<typeof next>;
     },
     echoHeaders: () => echoHeaders(echoed, MetadataContext.current()),
   };
+}
+
+function checkInboundOptions<Request>(options: InboundOptions<Request>): void {
+  if ('headers' in Object(options)) {
+    throw new ConfigurationError(
+      'The adapter got a request in place of its options. Call it: app.use(metadataContext()).',
+    );
+  }
+  checkOptionNames(options, ['trust', 'derive', 'required', 'echo'], 'a server adapter');
+  const { trust, derive, required } = options;
+  checkFunction(derive, 'derive');
+  if (required !== undefined && derive && trust === undefined) {
+    throw new ConfigurationError(
+      'With the options required and derive, also set trust. By default a caller may set every ' +
+        'field, so its header would stand in for a value that derive does not find. List the ' +
+        "fields that callers may set, such as trust: ['campaign'], or write trust: false.",
+    );
+  }
+  checkSettings();
 }
 
 function scopeOfLaterUse(raw: InboundRequest, root: Scope): Scope {
   return isCopy(raw) ? innermostScope(root) : nextLayerScope(root, storage.getStore());
 }
 
-/** For a second, stricter middleware: takes back what the caller set, and keeps what code wrote. */
-function distrust(scope: Scope, fields: ReadonlySet<string>): void {
-  const { layout, texts } = contextOf(scope).fields;
-  const vouched = scope.root?.vouched ?? NO_FIELDS;
-  scope.metadata = MetadataContext.of({
-    layout,
-    texts: layout.names.map((name, position) =>
-      fields.has(name.toLowerCase()) ? textOf(vouched, name) : (texts[position] ?? ''),
-    ),
-    ascii: false,
-  });
+const refuseOverLimit: OverLimit = (_field, message) => {
+  throw new RequestRejectedError(message, 431);
+};
+
+function unmetRefusal(raw: InboundRequest, fields: Fields, field: string): RequestRejectedError {
+  const isPreflight =
+    (raw as { method?: string }).method === 'OPTIONS' &&
+    'access-control-request-method' in plainHeaders(raw.headers);
+  const hint = isPreflight
+    ? ' This is a CORS preflight, which has no such field. Mount the CORS middleware before metadataContext().'
+    : '';
+  return new RequestRejectedError(describeUnmet(fields, field) + hint, 400);
 }
 
-function mergeDerived(root: Scope, scope: Scope, derived: MetadataInput): MetadataContext {
-  if (derived == null) return EMPTY;
-  if (!isRecord(derived)) {
-    throw new ConfigurationError(
-      `The derive function returned ${kindOf(derived)}. Return an object: { 'tenant-id': value }.`,
-    );
+/** Empties the request's context, so that no error handler acts on half of one. */
+function refuse({ raw, response, scope }: Passage<unknown>, cause: unknown): Error {
+  // A framework would take a thrown undefined or 'route' for "go on".
+  const error =
+    typeof cause === 'object' && cause !== null
+      ? (cause as Error)
+      : new Error('The trust, derive or required function failed.', { cause });
+  trace?.(refusalLine(raw, error));
+  const root = scope.root ?? scope;
+  root.metadata = scope.metadata = EMPTY;
+  root.vouched = NO_FIELDS;
+  // An app's own error handler would not look for them on the error.
+  if (error instanceof RequestRejectedError && response && !response.headersSent) {
+    for (const header of Object.entries(error.headers ?? {})) response.setHeader(...header);
   }
-  try {
-    const context = toContext(derived);
-    mergeInto(root, context, 'REPLACE');
-    if (scope !== root) mergeInto(scope, context, 'REPLACE');
-    return context;
-  } catch (cause) {
-    if (!(cause instanceof InvalidMetadataError)) throw cause;
-    throw new RequestRejectedError(cause.message, 400, { cause });
-  }
-}
-
-// A framework would take a thrown undefined or 'route' for "go on".
-function toError(cause: unknown): Error {
-  if (typeof cause === 'object' && cause !== null) return cause as Error;
-  return new Error('The trust or derive function failed.', { cause });
+  return error;
 }

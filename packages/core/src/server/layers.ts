@@ -1,5 +1,5 @@
 import { state } from '../base/shared-state.js';
-import { callIn, currentScope, stillOpen, storage, type Scope } from '../context/scope.js';
+import { currentScope, stillOpen, storage, type Scope } from '../context/scope.js';
 import { isCopy, scopeOf } from './request-scope.js';
 
 // An adapter may run a layer for each message of a request that lasts for days.
@@ -16,22 +16,12 @@ export function runAsLayer<Args extends unknown[], Result>(
   layer: (...args: Args) => Result,
   ...args: Args
 ): Result {
-  return callAsLayer(request, layer, undefined, ...args);
-}
-
-/** `runAsLayer` for a method. Every layer of every request comes through here. */
-export function callAsLayer<Args extends unknown[], Result>(
-  request: object | undefined,
-  layer: (...args: Args) => Result,
-  self: unknown,
-  ...args: Args
-): Result {
   const root = request && !isCopy(request) && scopeOf(request);
-  if (!root) return layer.apply(self, args);
+  if (!root) return layer(...args);
   const active = storage.getStore();
   const scope = nextLayerScope(root, active);
   const before = root.opened;
-  const result = scope === active ? layer.apply(self, args) : callIn(scope, layer, self, ...args);
+  const result = scope === active ? layer(...args) : storage.run(scope, layer, ...args);
   const { scopesOpened = 0 } = state;
   if (scopesOpened > before) noteSpan((root.openedByLayers ??= []), before, scopesOpened);
   return result;

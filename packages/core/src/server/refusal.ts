@@ -25,6 +25,7 @@ export function refuseRequest(answer: Response | Socket, error: Error): void {
   const status = isRefusal ? error.status : 500;
   const body = isRefusal ? error.message : 'Internal Server Error';
   const headers = {
+    ...(isRefusal && withoutContentType(error.headers)),
     'Content-Type': 'text/plain; charset=utf-8',
     'X-Content-Type-Options': 'nosniff',
     'Content-Length': Buffer.byteLength(body),
@@ -41,4 +42,10 @@ export function refuseRequest(answer: Response | Socket, error: Error): void {
   ];
   const destroy = () => answer.destroy();
   answer.on('error', destroy).end(`${head.join('\r\n')}\r\n\r\n${body}`, destroy);
+}
+
+/** The body is our own text, whatever the refusal's headers say of it. */
+function withoutContentType(headers: RequestRejectedError['headers']): Record<string, string> {
+  const entries = Object.entries(headers ?? {});
+  return Object.fromEntries(entries.filter(([name]) => !/^(x-)?content-type/i.test(name)));
 }

@@ -73,6 +73,6 @@ function carriable(text: string, field: string): string {
 export function tableOutbound(
   options: MessageOutboundOptions = {},
 ): () => AddToMessage | undefined {
-  checkOptionNames(options, ['existing'], 'a message client');
+  checkOptionNames(options, ['existing', 'required'], 'a message client');
   return sender(options, { carriable, toHeader: (text) => text, fromHeader: withDigits });
 }

@@ -6,7 +6,9 @@ import { trace } from '../base/trace.js';
 import { checkSettings, settings } from '../config/in-force.js';
 import { MetadataContext } from '../context/metadata-context.js';
 import { valuesOf } from '../fields/fields.js';
+import type { FieldName } from '../fields/keys.js';
 import { checkStrategy, MergeStrategy, mergeTexts } from '../fields/merge.js';
+import { sendingCheck } from '../required/sending.js';
 import { deleteHeader, findHeaders, isHeader } from './header-objects.js';
 import { readFields, reportInvalid, reportOverLimit, type Transport } from './read-headers.js';
 import { textsToSend } from './sendable.js';
@@ -18,6 +20,8 @@ export type MessageHeaders = Readonly<Record<string, unknown>>;
 export interface MessageOutboundOptions {
   /** For a field that the message already has. Default: `KEEP`, the message's own header wins. */
   existing?: MergeStrategy | undefined;
+  /** The fields that must have exactly one value in the context. Otherwise nothing is sent. */
+  required?: readonly FieldName[] | undefined;
 }
 
 export function readUtf8(header: Uint8Array, field: string): string {
@@ -54,14 +58,15 @@ export type AddToMessage = <T extends MessageHeaders>(
 
 /**
  * The sending side of a message adapter. Call the result when a send begins: it gives the function
- * for that send's messages, or undefined when there is nothing to add.
+ * for that send's messages, or undefined when there is nothing to add. It throws
+ * `MissingMetadataError` if the context lacks a `required` field.
  *
  * @example const add = beginSend(); if (add) message = { ...message, headers: add(message.headers) };
  */
 export function messageOutbound(
   options: MessageOutboundOptions = {},
 ): () => AddToMessage | undefined {
-  checkOptionNames(options, ['existing'], 'a Kafka client');
+  checkOptionNames(options, ['existing', 'required'], 'a Kafka client');
   return sender(options, KAFKA_FORMAT);
 }
 
@@ -87,10 +92,12 @@ export function sender(
   const { existing = 'KEEP' } = options;
   checkStrategy(existing, 'The option existing');
   checkSettings();
+  const checkRequired = sendingCheck(options.required);
 
   return function beginSend() {
     const { layout } = settings();
     const { fields } = MetadataContext.current();
+    checkRequired?.(fields);
     let texts = textsToSend(fields, settings());
     if (!fields.ascii) texts = texts.map((text, at) => carriable(text, layout.names[at] as string));
     trace?.(`message out: ${describeSent(fields, layout, texts)}`);

@@ -66,7 +66,7 @@ export function readFields(
     room -= size;
     ascii &&= ready;
   }
-  return { layout, texts: texts as string[], ascii };
+  return { layout, texts: texts as string[], ascii, received: texts as string[] };
 }
 
 function pastLimit(name: string, limit: keyof Limits, limits: Limits): string {

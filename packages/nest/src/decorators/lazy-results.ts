@@ -1,4 +1,4 @@
-import { holdScope } from '@ctx/core/adapter';
+import { inThisScope } from '@ctx/inlined/in-this-scope';
 import { types } from 'node:util';
 import { isObservable, type Observable } from 'rxjs';
 import { acrossScopes } from '../hooking/observables.js';
@@ -47,7 +47,7 @@ function isLazy(value: unknown): value is object {
 function viewIn(inScope: InScope, lazy: object): object {
   function call(method: Method, name: PropertyKey, args: unknown[]): unknown {
     const continues = CONTINUATIONS.includes(name);
-    const given = continues ? args.map(inCallerScope) : args;
+    const given = continues ? args.map(inThisScope) : args;
     const result = inScope(() => method.apply(lazy, given));
     if (result === lazy) return view;
     return !continues && isLazy(result) ? viewIn(inScope, result) : result;
@@ -72,8 +72,4 @@ function hasFixedMethod(value: object): boolean {
     const member = Object.getOwnPropertyDescriptor(value, name);
     return typeof member?.value === 'function' && !member.writable && !member.configurable;
   });
-}
-
-function inCallerScope(callback: unknown): unknown {
-  return typeof callback === 'function' ? holdScope().bind(callback as Method) : callback;
 }

@@ -1,5 +1,6 @@
 import type { HttpInbound } from '@ctx/core/adapter';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { guardExpress } from '../../../express/src/guard.js';
 import { isCors, runInTurn, type Middleware } from './cors.js';
 import { stopWatchingRoutes, watchRoutes } from './earlier-routes.js';
 import { forFilters } from './for-filters.js';
@@ -33,12 +34,14 @@ export function hookExpress(app: Express, inbound: HttpInbound<unknown>): void {
     const hasRoutes = stack().some(holdsRoutes);
     if (hasRoutes) {
       app.use(function metadataContextRoutes(req, _res, next) {
+        guardExpress(req);
         watchRoutes(req, inbound);
         next();
       });
       stack().unshift(...stack().splice(-1));
     }
     app.use(function metadataContext(req, res, next) {
+      guardExpress(req);
       if (hasRoutes) stopWatchingRoutes(req);
       inbound.handle(req, req, res, (error) => {
         if (!error) return next();

@@ -1,6 +1,7 @@
 import type { HttpInbound } from '@ctx/core/adapter';
 import type { AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { guardFastify } from '../../../fastify/src/guard.js';
 import { runInTurn } from './cors.js';
 import { hookExpress } from './express.js';
 import { guardMiddleware } from './fastify-middleware.js';
@@ -28,6 +29,7 @@ function hookPlatform(adapter: AbstractHttpAdapter, inbound: HttpInbound<unknown
   if (adapter.getType() === 'fastify') {
     guardMiddleware(adapter);
     return hookFastify(adapter, (request, reply, done, cors) => {
+      guardFastify(request);
       inbound.handle(request, request.raw, reply.raw, (error) =>
         error ? runInTurn(cors(), request, reply, () => done(forFilters(error))) : done(),
       );

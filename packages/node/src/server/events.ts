@@ -2,6 +2,7 @@ import { httpInbound, refuseRequest, runAsLayer, type InboundOptions } from '@ct
 import { channel } from 'node:diagnostics_channel';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Server, Socket } from 'node:net';
+import { guardExpress } from '../../../express/src/guard.js';
 import type { Method } from '../patch.js';
 import { emitStream } from './http2-streams.js';
 import type { ServerRequest } from './server-request.js';
@@ -35,9 +36,14 @@ export function scopingEmit(options: InboundOptions<ServerRequest> | undefined) 
     if (received.hasSubscribers && request.headers.baggage) received.publish({ request });
 
     return inbound.handle(request, request, 'writeHead' in answer ? answer : undefined, (error) => {
-      if (!error) return emit.apply(server, args);
-      refuseRequest(answer, error);
-      return true;
+      if (error) {
+        refuseRequest(answer, error);
+        return true;
+      }
+      const result = emit.apply(server, args);
+      // Express has shown itself on the request only now, before any middleware has waited.
+      guardExpress(request);
+      return result;
     });
   };
 }

@@ -92,8 +92,8 @@ export function optionCases(group: Group, start: StartApp): void {
       expect(reply.text).toContain('tenant-id');
     });
 
-    it('answers 500 for an async function, which is not the fault of the caller', async () => {
-      const app = await start({ options: { derive: (async () => ({})) as () => never } });
+    it('answers 500 for a list, which is not the fault of the caller', async () => {
+      const app = await start({ options: { derive: () => ['t1'] as never } });
       expect((await app.send()).status).toBe(500);
     });
   });

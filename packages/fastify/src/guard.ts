@@ -1,5 +1,4 @@
-import { callAsLayer } from '../layers.js';
-import { guardOnce, type Layer } from './guarded.js';
+import { guarded, guardOnce, type Layer } from '@ctx/inlined/guard-once';
 
 const HOOKS = [
   'onRequest',
@@ -59,38 +58,30 @@ function guardRoute(route: Route | null | undefined): void {
     // In place, as this request is already going through the list of onRequest.
     route[name]?.forEach((hook, at, hooks) => {
       const handsOver = at === hooks.length - 1 && BEFORE_OTHER_CODE.has(name);
-      hooks[at] = guardOnce(hook, handsOver ? guardWithDone : guardAt(0));
+      hooks[at] = guardOnce(hook, handsOver ? guardWithDone : guardFirst);
     });
   }
-  route.handler = guardOnce(route.handler, guardAt(0));
+  route.handler = guardOnce(route.handler, guardFirst);
   route.errorHandler = guardErrorHandler(route.errorHandler);
   for (const parser of route.contentTypeParser?.customParsers?.values() ?? []) {
-    parser.fn = guardOnce(parser.fn, guardAt(0));
+    parser.fn = guardOnce(parser.fn, guardFirst);
   }
   // Where reply.callNotFound() goes.
   const notFound = symbolOf(route, 'fastify.404ContextKey');
   if (notFound) guardRoute((route as unknown as Record<symbol, Route | null>)[notFound]);
 }
 
-const rawOf = (request: unknown) => (request as { raw?: object } | undefined)?.raw;
+type Request = { raw?: object } | undefined;
 
-/** For a function whose argument at `position` is the request. */
-function guardAt(position: number): (layer: Layer) => Layer {
-  return (layer) =>
-    function (...args) {
-      return callAsLayer(rawOf(args[position]), layer, this, ...args);
-    };
-}
+const guardFirst = (layer: Layer) => guarded(layer, (request: Request) => request?.raw);
+const guardSecond = (layer: Layer) => guarded(layer, (_error, request: Request) => request?.raw);
 
 function guardWithDone(hook: Layer): Layer {
+  const inScope = guardFirst(hook);
   return function (...args) {
-    const raw = rawOf(args[0]);
-    const done = args[args.length - 1] as Layer;
-    const guarded = (...results: unknown[]) => callAsLayer(raw, done, undefined, ...results);
-    // Named first: V8 puts a function literal that is assigned straight to a property into old
-    // space, where it would keep its whole request alive until a full collection.
-    args[args.length - 1] = guarded;
-    return callAsLayer(raw, hook, this, ...args);
+    const done = guarded(args.at(-1) as Layer, () => (args[0] as Request)?.raw);
+    args[args.length - 1] = done;
+    return inScope.apply(this, args);
   };
 }
 
@@ -98,6 +89,6 @@ function guardWithDone(hook: Layer): Layer {
 function guardErrorHandler(handler: ErrorHandler): ErrorHandler {
   if (!handler.func) return handler;
   const fallback = guardErrorHandler(Object.getPrototypeOf(handler) as ErrorHandler);
-  const func = guardOnce(handler.func, guardAt(1));
+  const func = guardOnce(handler.func, guardSecond);
   return Object.assign(Object.create(fallback) as ErrorHandler, handler, { func });
 }

@@ -1,5 +1,4 @@
-import { callAsLayer } from '../layers.js';
-import { guardOnce, type Layer } from './guarded.js';
+import { guarded, guardOnce, type Layer } from '@ctx/inlined/guard-once';
 
 /** What the routers of Express 4 and 5 have in common. */
 interface Router {
@@ -14,7 +13,9 @@ const guardedRouters = new WeakSet<object>();
  * Express calls all middleware through one class, `Layer`, which it does not export. Its tracing
  * channel would be public, but only 5.3 has it, and it makes several objects for each layer.
  */
-export function guardExpress(app: object): void {
+export function guardExpress(request: object): void {
+  const { app } = request as { app?: unknown };
+  if (typeof app !== 'function') return;
   const { lazyrouter, _router } = app as { lazyrouter?: unknown; _router?: unknown };
   // In Express 4, reading `router` throws.
   const router = lazyrouter ? _router : (app as { router?: unknown }).router;
@@ -50,29 +51,24 @@ const guardHandle = (handle: Layer): Layer =>
     return handle.apply(this, args);
   };
 
-const guardRequest = (method: Layer): Layer =>
-  function (...args) {
+function guardRequest(method: Layer): Layer {
+  const inScope = guardFirst(method);
+  return function (...args) {
     // A library's router may come from another copy of Express.
     const { handle } = this as { handle: unknown };
     if (isRouter(handle)) guardRouter(handle);
-    return callAsLayer(args[0] as object, method, this, ...args);
+    return inScope.apply(this, args);
   };
+}
 
-const guardError = (method: Layer): Layer =>
-  function (...args) {
-    return callAsLayer(args[1] as object, method, this, ...args);
-  };
-
-const guardParam = (callback: Layer): Layer =>
-  function (...args) {
-    return callAsLayer(args[0] as object, callback, this, ...args);
-  };
+const guardFirst = (layer: Layer) => guarded(layer, (req) => req);
+const guardError = (layer: Layer) => guarded(layer, (_error, req) => req);
 
 /** The router calls these itself, past `Layer`. */
 function guardParams({ params }: Router): void {
   for (const name in params) {
     params[name]?.forEach((callback, at, callbacks) => {
-      callbacks[at] = guardOnce(callback, guardParam);
+      callbacks[at] = guardOnce(callback, guardFirst);
     });
   }
 }
