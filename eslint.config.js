@@ -25,6 +25,22 @@ export default defineConfig(
       ],
     },
   },
+  {
+    files: ['{packages,apps}/**'],
+    rules: {
+      'no-restricted-imports': [
+        'error',
+        {
+          patterns: [
+            {
+              regex: '^(\\.\\./)+scripts/',
+              message: "The root's scripts are no library. Move shared code to @ctx/testkit.",
+            },
+          ],
+        },
+      ],
+    },
+  },
   { files: ['**/*.cjs'], rules: { '@typescript-eslint/no-require-imports': 'off' } },
   {
     files: ['{packages,apps}/*/src/**/*.ts'],

@@ -1,7 +1,7 @@
 // Runs the tests on each Node and framework version of matrix.json. Arguments select lanes by name.
+import { nodeBinary, type NodeVersion } from '@ctx/testkit/node-binary';
 import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { nodeBinary, type NodeVersion } from './node-binary.js';
 import { copyWorkspaces, runTests } from './sandbox.js';
 import { npmInstall, ROOT, runChecks } from './shell.js';
 

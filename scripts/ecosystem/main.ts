@@ -1,9 +1,9 @@
 // Tries the set-ups of ecosystem/ on two Nodes, and compares the table in the pitfalls with what
 // they did. With --write, rewrites that table. Other arguments select packages by name.
+import { nodeBinary, type NodeVersion } from '@ctx/testkit/node-binary';
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { parseArgs } from 'node:util';
-import { nodeBinary, type NodeVersion } from '../node-binary.js';
 import { ROOT, run, runChecks } from '../shell.js';
 import { faultsOf, summary, tally, type Result } from './results.js';
 import { withServers } from './servers.js';

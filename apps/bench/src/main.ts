@@ -1,10 +1,10 @@
+import { nodeBinary, type NodeVersion } from '@ctx/testkit/node-binary';
 import { fork } from 'node:child_process';
 import { once } from 'node:events';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { cpus, totalmem, type } from 'node:os';
 import { parseArgs } from 'node:util';
 import { format } from 'prettier';
-import { nodeBinary, type NodeVersion } from '../../../scripts/node-binary.js';
 import { chart } from './chart.js';
 import { APPS } from './http/apps.js';
 import { forget, keep, recall } from './kept.js';
