@@ -16,10 +16,11 @@ import { scopingEmit } from './server/events.js';
 import { isGrpcStream } from './server/http2-streams.js';
 import type { ServerRequest } from './server/server-request.js';
 
-/** `trust`, `derive` and `echo` for the servers; `destinations` and `existing` for the calls. */
-export interface InstrumentOptions extends InboundOptions<ServerRequest>, OutboundOptions {}
+/** `trust`, `derive`, `required` and `echo` for the servers; `destinations` and `existing` for the calls. */
+export interface InstrumentOptions
+  extends InboundOptions<ServerRequest>, Omit<OutboundOptions, 'required'> {}
 
-const OPTIONS = ['trust', 'derive', 'echo', 'destinations', 'existing'];
+const OPTIONS = ['trust', 'derive', 'required', 'echo', 'destinations', 'existing'];
 
 /**
  * Gives a scope to each request of every `http`, `https` and `http2` server, and sends the context

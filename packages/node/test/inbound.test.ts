@@ -33,7 +33,8 @@ async function answerOf({ guard, pool, second, handle }, exchange, readBody) {
       /^\/(json|upload)/.test(req.url)
         ? readBody((body) => resolve(handle({ req, res, body })))
         : resolve((async () => handle(exchange))());
-    const next = () => (second ? httpInbound(second).handle(req, req, res, last) : last());
+    const next = () =>
+      second ? httpInbound(second, { canWait: true }).handle(req, req, res, last) : last();
     if (pool) pool(() => runInRequestScope(req, next));
     else next();
   });

@@ -104,3 +104,23 @@ describe.each([
     );
   });
 });
+
+it.each([
+  '--require ./telemetry.cjs --require ./async-derive.cjs',
+  '--require ./async-derive.cjs --require ./telemetry.cjs',
+])('gives spans and baggage the tenant of an async derive, with %s', async (options) => {
+  const { child, listed, call } = await startService(options, ['service.cjs']);
+  const spans = [];
+  child.on('message', (span) => spans.push(span));
+  const tenants = ['a', 'b', 'c'];
+  const baggage = 'tenant-id=forged,processes=p1';
+  const traceparent = (id) => `00-${id.repeat(32)}-${'f'.repeat(16)}-01`;
+  await Promise.all(
+    tenants.map((id) => call(listed, { authorization: id, traceparent: traceparent(id), baggage })),
+  );
+  expect(listed.requests.map(({ headers }) => headers.baggage).sort()).toEqual(
+    tenants.flatMap((id) => Array(2).fill(`tenant-id=${id},processes=p1`)),
+  );
+  await vi.waitUntil(() => spans.length >= 9, { timeout: 10_000 });
+  expect(spans.sort()).toEqual(tenants.flatMap((id) => Array(3).fill([id.repeat(32), id])));
+});

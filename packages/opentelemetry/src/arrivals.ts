@@ -46,9 +46,12 @@ export class Arrival {
   }
 }
 
-/** Tells which request a server span is for: Node announces it in the same tick, just before. */
+/**
+ * Tells which request a server span is for: Node announces it in the same tick, just before.
+ * `@ctx/node` does so again when the request has waited for `derive`.
+ */
 export class Arrivals {
-  readonly #channel = channel('http.server.request.start');
+  readonly #channels = [channel('http.server.request.start'), channel('ctx:request:resumed')];
   #latest: Arrival | undefined;
 
   readonly #note = (message: unknown): void => {
@@ -57,7 +60,7 @@ export class Arrivals {
   };
 
   constructor() {
-    this.#channel.subscribe(this.#note);
+    for (const each of this.#channels) each.subscribe(this.#note);
   }
 
   take(): Arrival | undefined {
@@ -67,6 +70,6 @@ export class Arrivals {
   }
 
   close(): void {
-    this.#channel.unsubscribe(this.#note);
+    for (const each of this.#channels) each.unsubscribe(this.#note);
   }
 }

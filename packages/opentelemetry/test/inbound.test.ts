@@ -17,6 +17,8 @@ import { startService, useTelemetry } from './telemetry.js';
 
 useTelemetry();
 
+const WAITS = { canWait: true };
+
 function decodeBytes(part) {
   const bytes = Buffer.from(part, 'latin1');
   return isUtf8(bytes) ? bytes.toString() : part;
@@ -47,7 +49,7 @@ describeInbound({
     pipelining: 'It writes field headers straight to the socket; spans.test.ts pipelines baggage.',
   },
   async start({ options, guard, pool, second, handle, onError }) {
-    const [outer, inner] = [httpInbound(options), second && httpInbound(second)];
+    const [outer, inner] = [httpInbound(options, WAITS), second && httpInbound(second, WAITS)];
     const serve = (req, res) => {
       const fail = (error) => {
         onError?.(error);

@@ -41,7 +41,7 @@ export function useTelemetry({ sampler, instrumentFirst = false } = {}) {
 
 /** A ctx service until the test ends. `before` runs ahead of the adapter, and may answer itself. */
 export async function startService(handle, options, before = (_req, _res, next) => next()) {
-  const inbound = httpInbound(options);
+  const inbound = httpInbound(options, { canWait: true });
   const server = createServer((req, res) =>
     before(req, res, () =>
       inbound.handle(req, req, res, async (error) => {

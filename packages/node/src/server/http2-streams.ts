@@ -1,13 +1,17 @@
-import { holdScope, refuseRequest, runAsLayer, type HttpInbound } from '@ctx/core/adapter';
-import { Http2ServerResponse, type IncomingHttpHeaders, type ServerHttp2Stream } from 'node:http2';
+import { holdScope, runAsLayer } from '@ctx/core/adapter';
+import type { IncomingHttpHeaders, ServerHttp2Stream } from 'node:http2';
 import type { Server, Socket } from 'node:net';
 import { patch, type Method } from '../patch.js';
+import { admit, type Inbound } from './admit.js';
 import type { ServerRequest } from './server-request.js';
 
 type StreamEvent = ['stream', ServerHttp2Stream, IncomingHttpHeaders, number, string[]];
 
 /** The methods that send a stream's headers, and where they take them. */
 const RESPONDING = Object.entries({ respond: 0, respondWithFile: 1, respondWithFD: 1 });
+
+/** Where every copy of core keeps a request's scope. */
+const SCOPE = Symbol.for('@ctx/core/request-scope');
 
 const GRPC_LISTENER = /^bound _(channelz|stream)Handler$/;
 
@@ -21,7 +25,8 @@ export function isGrpcStream(server: Server, [event]: unknown[]): boolean {
 
 /** For an app that listens to `stream`, and so has neither request nor response. */
 export function emitStream(
-  inbound: HttpInbound<ServerRequest>,
+  inbound: Inbound,
+  streams: WeakMap<object, ServerRequest>,
   emit: Method<Server>,
   server: Server,
   args: unknown[],
@@ -39,11 +44,8 @@ export function emitStream(
     socket,
   };
 
-  return inbound.handle(request, request, undefined, (error) => {
-    if (error) {
-      refuseRequest(new Http2ServerResponse(stream.on('error', () => {})), error);
-      return true;
-    }
+  streams.set(stream, request);
+  return admit(inbound, request, stream, () => {
     holdScope().bindEvents(stream);
     for (const [name, at] of RESPONDING) {
       patch(stream, name, (respond, self, given) => {
@@ -53,6 +55,14 @@ export function emitStream(
     }
     return emit.apply(server, args);
   });
+}
+
+/** On a server that listens to both, a `request` goes on in the scope that its `stream` has. */
+export function joinStream(streams: WeakMap<object, ServerRequest>, request: object): boolean {
+  const { stream } = request as { stream?: object };
+  const first = stream && streams.get(stream);
+  if (first) Reflect.set(request, SCOPE, Reflect.get(first, SCOPE));
+  return first !== undefined;
 }
 
 /** A header that the handler gives stays. Newer versions of Node take a flat list too. */
