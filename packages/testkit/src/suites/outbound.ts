@@ -1,4 +1,4 @@
-import { MetadataContext, type MetadataInput } from '@ctx/core';
+import { MetadataContext, MissingMetadataError, type MetadataInput } from '@ctx/core';
 import type { OutboundOptions } from '@ctx/core/adapter';
 import { createServer } from 'node:http';
 import { Readable } from 'node:stream';
@@ -27,6 +27,7 @@ export interface OutboundAdapter {
     | 'bodies'
     | 'existing'
     | 'destinations'
+    | 'required'
     | 'redirects'
   >;
   /** For a client that calls the app back: each kind of callback, and a way to provoke them. */
@@ -223,6 +224,34 @@ export function describeOutbound(adapter: OutboundAdapter): void {
         const { server, callAs } = await setUp(() => ({ destinations: ['127.0.0.1'] }));
         await callAs(A, server.url);
         expect(server.fields()).toEqual([SENT_A]);
+      });
+    });
+
+    group('required', () => {
+      const required = ['tenant-id'];
+
+      it.each<[string, MetadataInput]>([
+        ['an empty context', {}],
+        ['other fields alone', { processes: 'p1' }],
+        ['two values', { 'tenant-id': ['A', 'B'] }],
+      ])('sends nothing of a call with %s', async (_, input) => {
+        const { server, callAs } = await setUp(() => ({ required }));
+        await expect(callAs(input, server.url)).rejects.toThrow(MissingMetadataError);
+        await callAs(A, server.url);
+        expect(server.fields()).toEqual([SENT_A]);
+      });
+
+      it("refuses a call outside any scope, whatever the call's own headers say", async () => {
+        const { server, call } = await setUp(() => ({ required }));
+        await expect(call(server.url, { headers: A })).rejects.toThrow(/tenant-id.*no scope/);
+        expect(server.requests).toEqual([]);
+      });
+
+      it('is only for a call to a destination', async () => {
+        const { server, other, call } = await setUp((s) => ({ required, destinations: [s.url] }));
+        await call(other.url);
+        await expect(call(server.url)).rejects.toThrow(MissingMetadataError);
+        expect([server.fields(), other.fields()]).toEqual([[], [{}]]);
       });
     });
 

@@ -57,6 +57,12 @@ export type InboundGroup =
   | 'trust'
   | 'untrusted headers'
   | 'derive'
+  | 'async derive'
+  | 'refusal headers'
+  | 'required'
+  | 'required by the request'
+  | 'required on a preflight'
+  | 'a full context'
   | 'echo'
   | 'echo after a merge'
   | 'second use';

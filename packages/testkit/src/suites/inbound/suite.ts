@@ -4,6 +4,7 @@ import { appStarter, type InboundAdapter } from './app.js';
 import { layerCases } from './layers.js';
 import { mistakeCases } from './mistakes.js';
 import { optionCases } from './options.js';
+import { requiredCases } from './required.js';
 import { scopeCases } from './scopes.js';
 import { wireCases } from './wire.js';
 import { groups } from '../skips.js';
@@ -18,6 +19,7 @@ export function describeInbound(adapter: InboundAdapter): void {
     scopeCases(group, start);
     layerCases(group, start);
     optionCases(group, start);
+    requiredCases(group, start, problems);
     mistakeCases(group, start, problems);
   });
 }
