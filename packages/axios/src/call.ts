@@ -7,7 +7,11 @@ import { hookRedirects } from './redirects.js';
 import { isStreamed, withByteChunks } from './stream-body.js';
 import { urlOf } from './url.js';
 
-export type Decide = ReturnType<typeof revisableOutbound>;
+export interface Setup {
+  decide: ReturnType<typeof revisableOutbound>;
+  /** Whether the option `required` is set. */
+  requires: boolean;
+}
 
 /** `ctxUndo` takes a call's context off a config that is sent again. Older axios drops symbols. */
 export type Config = InternalAxiosRequestConfig & { ctxUndo?: (config: Config) => void };
@@ -32,7 +36,7 @@ export class Call {
   constructor(
     public config: Config,
     private readonly context: MetadataContext,
-    private readonly decide: Decide,
+    private readonly setup: Setup,
     private readonly axios: Axios,
   ) {
     this.#headers = config.headers;
@@ -55,7 +59,7 @@ export class Call {
       if (!headers || (Symbol.iterator in headers && !('toJSON' in headers))) return config;
       this.#headers = config.headers = copyOf(config.headers);
     }
-    if (this.#isStale() || (final && TRACED)) {
+    if (this.#isStale() || (final && (TRACED || this.setup.requires))) {
       this.#removeHeaders(config);
       this.#addHeaders(!final);
     }
@@ -128,7 +132,7 @@ export class Call {
       this.#fields.push({ name, own, left: own });
       return own;
     };
-    this.#decision = this.decide(this.context, url, ownHeader, draft) ?? NOTHING;
+    this.#decision = this.setup.decide(this.context, url, ownHeader, draft) ?? NOTHING;
     for (const field of this.#fields) {
       const added = this.#decision.headers[field.name];
       if (typeof added !== 'string') continue;

@@ -1,7 +1,7 @@
 import { MetadataContext } from '@ctx/core';
 import { revisableOutbound, settledHeaders, type OutboundOptions } from '@ctx/core/adapter';
 import type { Axios, AxiosInstance } from 'axios';
-import { Call, TRACED, type Config, type Decide } from './call.js';
+import { Call, TRACED, type Config, type Setup } from './call.js';
 import { isStreamed } from './stream-body.js';
 
 /** What axios finds in an interceptor list. It walks the list anew for each call, at the call. */
@@ -26,10 +26,6 @@ interface Instance {
 
 const SETUP = Symbol.for('@ctx/axios');
 
-interface Setup {
-  decide: Decide;
-}
-
 /**
  * Makes an axios instance, and those created from it, send the current context, and returns it.
  * Twice is the same as once; options that are given again replace the earlier ones.
@@ -42,10 +38,10 @@ export function withMetadataContext<T extends Instance>(instance: T, options?: O
       'withMetadataContext() takes an axios instance: withMetadataContext(axios.create()).',
     );
   }
-  const decide = revisableOutbound(options);
+  const setup = { decide: revisableOutbound(options), requires: options?.required !== undefined };
   const known = (instance as { [SETUP]?: Setup })[SETUP];
-  if (!known) instrument(instance as unknown as Axios, { decide });
-  else if (options) known.decide = decide;
+  if (!known) instrument(instance as unknown as Axios, setup);
+  else if (options) Object.assign(known, setup);
   return instance;
 }
 
@@ -66,7 +62,7 @@ function instrument<T extends Axios>(instance: T, setup: Setup): T {
     // Only axios asks `runWhen` during the walk. Code that copies the list gets nothing of a call.
     let asked: Config | undefined;
     visit({ fulfilled: same, synchronous: true, runWhen: (config) => ((asked = config), false) });
-    const call = asked && begin(asked, setup.decide, instance);
+    const call = asked && begin(asked, { ...setup }, instance);
     if (call) surround(call, eachRequest, visit);
     else eachRequest(visit);
     begun = call;
@@ -88,14 +84,14 @@ function instrument<T extends Axios>(instance: T, setup: Setup): T {
 
 const same = (value: unknown) => value;
 
-function begin(config: Config, decide: Decide, axios: Axios): Call | undefined {
+function begin(config: Config, setup: Setup, axios: Axios): Call | undefined {
   config.ctxUndo?.(config);
   const context = MetadataContext.current();
   // Even with nothing to send, a call is traced, is marked, and has its body kept from other scopes.
-  const isPlain = !TRACED && !settledHeaders() && !isStreamed(config.data);
+  const isPlain = !TRACED && !setup.requires && !settledHeaders() && !isStreamed(config.data);
   return isPlain && context.isEffectivelyEmpty()
     ? undefined
-    : new Call(config, context, decide, axios);
+    : new Call(config, context, setup, axios);
 }
 
 /** Visits the app's interceptors with a step of `call` on each side of each. */
