@@ -1,8 +1,6 @@
-import { execFileSync } from 'node:child_process';
-import { chownSync } from 'node:fs';
 import {
-  findProgram,
   missingServer,
+  startPostgres,
   startServer,
   type Launch,
   type Place,
@@ -10,19 +8,6 @@ import {
 import { startRedisBroker } from '../../packages/testkit/src/fixtures/message-brokers.js';
 
 const HOST = '127.0.0.1';
-
-function postgres({ port, folder }: Place): Launch {
-  // It refuses to run as root.
-  const uid = process.getuid?.() === 0 ? Number(execFileSync('id', ['-u', 'nobody'])) : undefined;
-  if (uid) chownSync(folder, uid, -1);
-  const setUp = ['--pgdata=data', '--auth=trust', '--username=ctx', '--no-sync', '--no-locale'];
-  execFileSync(findProgram('initdb') ?? 'initdb', setUp, { cwd: folder, uid });
-  return {
-    args: ['-D', 'data', '-h', HOST, '-p', String(port), '-k', '', '-F'],
-    uid,
-    ready: /ready to accept connections/,
-  };
-}
 
 function memcached({ port }: Place): Launch {
   return { args: ['--listen', HOST, '--port', String(port), '--user', 'nobody'] };
@@ -46,7 +31,7 @@ export async function withServers<Result>(
   }
   try {
     return await use({
-      postgres: `postgres://ctx@${await addressOf(startServer('postgres', postgres))}/postgres`,
+      postgres: `postgres://ctx@${await addressOf(startPostgres())}/postgres`,
       redis: `redis://${await addressOf(startRedisBroker())}`,
       memcached: await addressOf(startServer('memcached', memcached)),
     });

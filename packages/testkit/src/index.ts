@@ -15,7 +15,7 @@ export { describeOutbound } from './suites/outbound.js';
 export { describeProducer } from './suites/producer.js';
 export { startRecorder } from './fixtures/recorder.js';
 export { TEXTS } from './fixtures/texts.js';
-export { freePort, missingServer, startServer } from './fixtures/debian-server.js';
+export { freePort, missingServer, startPostgres, startServer } from './fixtures/debian-server.js';
 export { describeDifferential, type Program } from './suites/differential/suite.js';
 export { observe } from './suites/differential/observe.js';
 export { SERVER_SET_UPS } from './suites/differential/server-options.js';
