@@ -1,5 +1,7 @@
+import { MissingMetadataError } from '@ctx/core';
 import { holdScope, type grpcOutbound } from '@ctx/core/adapter';
 import type { ChannelInterface as Channel, Metadata } from '@grpc/grpc-js';
+import { unsentStatus } from './refusal.js';
 import { originsOf } from './target.js';
 
 export interface Setup {
@@ -62,9 +64,17 @@ export function sendThroughChannel(channel: Channel, setup: Setup): void {
     const { start } = call;
     const urls = origins.map((origin) => origin + path);
     // An interceptor may start the call from a shared connection's callback.
-    call.start = holdScope().bind((metadata: Metadata, listener: Parameters<typeof start>[1]) =>
-      start.call(call, setup.addContext(metadata, urls), listener),
-    );
+    call.start = holdScope().bind((metadata: Metadata, listener: Parameters<typeof start>[1]) => {
+      try {
+        start.call(call, setup.addContext(metadata, urls), listener);
+      } catch (error) {
+        if (!(error instanceof MissingMetadataError)) throw error;
+        // A channel can fail a call only with a status, and tells none to a call that never started.
+        const status = unsentStatus(error, metadata);
+        call.cancelWithStatus(status.code, status.details);
+        process.nextTick(() => listener.onReceiveStatus(status));
+      }
+    });
     return call;
   };
 }

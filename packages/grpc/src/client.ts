@@ -1,10 +1,13 @@
+import { MissingMetadataError } from '@ctx/core';
 import { grpcOutbound, holdScope, type OutboundOptions } from '@ctx/core/adapter';
 import type { ChannelInterface as Channel, Client, Metadata } from '@grpc/grpc-js';
 import type { EventEmitter } from 'node:events';
 import { scopeChannel, sendThroughChannel, type Setup } from './channel.js';
+import { unsentCall } from './refusal.js';
 import { originsOf } from './target.js';
 
 type Method = (...args: unknown[]) => EventEmitter;
+type Definition = Partial<{ path: string; requestStream: boolean; responseStream: boolean }>;
 
 interface Internals {
   checkMetadataAndOptions?(): { metadata: Metadata };
@@ -12,12 +15,12 @@ interface Internals {
 
 const SETUP = Symbol.for('@ctx/grpc');
 
-/** The methods that take a path first, with the place of their metadata. */
-const GENERIC = {
-  makeUnaryRequest: 4,
-  makeServerStreamRequest: 4,
-  makeClientStreamRequest: 3,
-  makeBidiStreamRequest: 3,
+/** The methods that take a path and two codecs before the usual arguments. */
+const GENERIC: Record<string, Definition> = {
+  makeUnaryRequest: {},
+  makeServerStreamRequest: { responseStream: true },
+  makeClientStreamRequest: { requestStream: true },
+  makeBidiStreamRequest: { requestStream: true, responseStream: true },
 };
 
 /**
@@ -58,17 +61,24 @@ function instrument(client: object, OwnMetadata: typeof Metadata, setup: Setup):
   const origins = originsOf(channel);
   scopeChannel(channel);
 
-  function wrap(name: string, at: number, ownPath?: string): void {
+  function wrap(name: string, at: number, { path: ownPath, responseStream }: Definition): void {
     const own = Object.hasOwn(client, name) ? (Reflect.get(client, name) as Method) : undefined;
     const prototype = Object.getPrototypeOf(client) as Record<string, Method>;
-    function withContext(this: unknown, ...args: unknown[]): EventEmitter {
+    function withContext(this: unknown, ...args: unknown[]): unknown {
       const given = args[at] instanceof OwnMetadata ? args[at] : undefined;
       const metadata = given ?? new OwnMetadata();
       const path = ownPath ?? String(args[0]);
-      const sent = setup.addContext(
-        metadata,
-        origins.map((origin) => origin + path),
-      );
+      const urls = origins.map((origin) => origin + path);
+      let sent: Metadata;
+      try {
+        sent = setup.addContext(metadata, urls);
+      } catch (error) {
+        if (!(error instanceof MissingMetadataError)) throw error;
+        const callback = args.slice(at).find((arg) => typeof arg === 'function');
+        // With neither a callback nor a stream to answer on, the app has promisified the method.
+        if (!callback && !responseStream) return Promise.reject(error);
+        return unsentCall(error, metadata, callback as (() => void) | undefined);
+      }
       if (sent !== metadata) {
         args.length = Math.max(args.length, at);
         args.splice(at, given ? 1 : 0, sent);
@@ -89,16 +99,19 @@ function instrument(client: object, OwnMetadata: typeof Metadata, setup: Setup):
     Object.defineProperty(client, name, { value, enumerable, writable: true, configurable: true });
   }
 
-  for (const [name, at] of Object.entries(GENERIC)) wrap(name, at);
+  for (const [name, definition] of Object.entries(GENERIC)) {
+    wrap(name, definition.requestStream ? 3 : 4, definition);
+  }
   // These hold the generic methods of the base class, and so pass ours by.
-  const generated = new Map<string, Partial<{ path: string; requestStream: boolean }>>();
+  const generated = new Map<string, Definition>();
   for (const owner of owners) {
     for (const [name, { value }] of Object.entries(Object.getOwnPropertyDescriptors(owner))) {
       if (typeof value === 'function' && !generated.has(name)) generated.set(name, value as object);
     }
   }
-  for (const [name, { path, requestStream }] of generated) {
-    if (typeof path === 'string') wrap(name, requestStream ? 0 : 1, path);
+  for (const [name, definition] of generated) {
+    if (typeof definition.path === 'string')
+      wrap(name, definition.requestStream ? 0 : 1, definition);
   }
 }
 

@@ -7,9 +7,10 @@ import type {
   ServerInterceptor,
 } from '@grpc/grpc-js';
 import type { PeerCertificate } from 'node:tls';
+import { statusOf } from './refusal.js';
 
 /**
- * What `trust` and `derive` get. `getHost` and `getAuthContext` need a grpc-js that has them.
+ * What `trust`, `derive` and `required` get. `getHost` and `getAuthContext` need a grpc-js that has them.
  *
  * @example const derive = (call: IncomingCall) => ({ 'tenant-id': call.getHost().split('.')[0] });
  */
@@ -27,30 +28,40 @@ export interface IncomingCall {
  * @example const server = new Server({ interceptors: [metadataContext()] });
  */
 export function metadataContext(
-  options?: Pick<InboundOptions<IncomingCall>, 'trust' | 'derive'>,
+  options?: Pick<InboundOptions<IncomingCall>, 'trust' | 'derive' | 'required'>,
 ): ServerInterceptor {
   if (options && 'requestDeserialize' in Object(options)) {
     throw new ConfigurationError(
       'The interceptor got a method in place of its options. Call it: [metadataContext()].',
     );
   }
-  const enter = grpcInbound(options);
+  const enter = grpcInbound(options, { canWait: true });
 
   // It changes the call and adds no ServerInterceptingCall, which would send headers earlier.
   return function metadataContextInterceptor({ path }, call) {
     const { start, sendMessage } = call;
     let scope = holdScope('none');
+    // What happens while `derive` is awaited, such as a cancellation, must not overtake the metadata.
+    let waiting: (() => void)[] | undefined;
+    function inTurn(event: () => void): void {
+      if (waiting) waiting.push(event);
+      else scope.apply(event, undefined, []);
+    }
     const startInScope: typeof start = (listener) =>
       start.call(call, {
-        onReceiveMetadata: (metadata) =>
+        onReceiveMetadata(metadata) {
+          const held: typeof waiting = (waiting = []);
           enter(describe(call, path, metadata), (refusal) => {
             scope = holdScope();
-            if (refusal) call.sendStatus(refusal);
-            else listener.onReceiveMetadata(metadata);
-          }),
-        onReceiveMessage: (message) => scope.apply(listener.onReceiveMessage, listener, [message]),
-        onReceiveHalfClose: () => scope.apply(listener.onReceiveHalfClose, listener, []),
-        onCancel: () => scope.apply(listener.onCancel, listener, []),
+            if (!refusal) listener.onReceiveMetadata(metadata);
+            else call.sendStatus(statusOf(refusal, metadata));
+            for (const event of held) event();
+            waiting = undefined;
+          });
+        },
+        onReceiveMessage: (message) => inTurn(() => listener.onReceiveMessage(message)),
+        onReceiveHalfClose: () => inTurn(() => listener.onReceiveHalfClose()),
+        onCancel: () => inTurn(() => listener.onCancel()),
       });
     const sendInScope: typeof sendMessage = (message, sent) =>
       sendMessage.call(call, message, () => scope.apply(sent, undefined, []));

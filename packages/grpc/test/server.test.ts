@@ -175,7 +175,7 @@ describe('derive', () => {
 
   it('tells the process of any other error, and not the caller', async () => {
     const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
-    const call = await start({ derive: async () => ({}) });
+    const call = await start({ derive: async () => JSON.parse('{') });
     await expect(call()).rejects.toMatchObject({ code: status.UNKNOWN, details: 'Unknown error' });
     expect(warn).toHaveBeenCalledWith(expect.stringMatching(/derive/), expect.anything());
   });

@@ -27,14 +27,14 @@ type Upgrade = [request: IncomingMessage, socket: Duplex, head: Buffer, callback
 const SETUP = Symbol.for('@ctx/ws');
 
 interface Setup {
-  inbound: HttpInbound<IncomingMessage>;
+  inbound: HttpInbound<IncomingMessage, true>;
 }
 
 export function instrumentServer(
   server: Server,
   options?: InboundOptions<IncomingMessage>,
 ): Server {
-  const inbound = httpInbound(options);
+  const inbound = httpInbound(options, { canWait: true });
   const known = (server as { [SETUP]?: Setup })[SETUP];
   if (!known) instrument(server as Server & RealServer, { inbound });
   else if (options) known.inbound = inbound;

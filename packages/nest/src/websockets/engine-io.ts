@@ -18,7 +18,7 @@ export function handshakeContext(request: IncomingMessage): MetadataContext | un
 
 /** Applies the inbound options to the request that opens a session, by polling or by WebSocket. */
 export function hookEngine(engine: Engine, options: InboundOptions<IncomingMessage>): void {
-  const inbound = httpInbound(options);
+  const inbound = httpInbound(options, { canWait: true });
   wrapMethod(engine, 'handleRequest', (handleRequest, args) => {
     const [request, response] = args as [IncomingMessage, ServerResponse];
     if (!opensSession(request)) return handleRequest(...args);
