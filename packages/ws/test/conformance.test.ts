@@ -6,9 +6,9 @@ import { text } from 'node:stream/consumers';
 import { WebSocket, WebSocketServer } from 'ws';
 
 /** A handshake and one message; the reply to that stands for the body. */
-const send = (port, { path = '/', headers } = {}) =>
+const send = (port, { path = '/', headers, signal } = {}) =>
   new Promise((resolve, reject) => {
-    const socket = new WebSocket(`ws://127.0.0.1:${port}${path}`, { headers });
+    const socket = new WebSocket(`ws://127.0.0.1:${port}${path}`, { headers, signal });
     socket.on('error', reject).on('open', () => socket.send('ask'));
     socket.on('upgrade', ({ statusCode: status, headers }) =>
       socket.on('message', (data) => {
@@ -37,6 +37,7 @@ const skip = {
   layers: 'ws has no middleware.',
   'a scope around next': 'ws has no middleware.',
   'second use': 'A second call replaces the options of the first; server.test.ts covers that.',
+  'required on a preflight': 'A handshake is a GET, and browsers send no preflight for it.',
 };
 
 for (const noServer of [false, true]) {
