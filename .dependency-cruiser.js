@@ -1,5 +1,13 @@
 // Core's folders from the bottom up. Those in one list stand side by side.
-const LAYERS = [['base'], ['fields'], ['config'], ['context'], ['required'], ['wire'], ['server', 'client']];
+const LAYERS = [
+  ['base'],
+  ['fields'],
+  ['config'],
+  ['context'],
+  ['required'],
+  ['wire'],
+  ['server', 'client', 'testing'],
+];
 const CORE = '^packages/core/src/';
 
 const onlyDownwards = LAYERS.flatMap((folders, height) =>

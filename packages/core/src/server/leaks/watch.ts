@@ -1,10 +1,10 @@
 import type { EventEmitter } from 'node:events';
+import { appLine } from '../../base/app-line.js';
 import { quote } from '../../base/describe.js';
 import { reportOnce } from '../../config/on-problem.js';
 import { contextOf } from '../../context/metadata-context.js';
 import { currentScope, isOnPurpose, onPurpose, type Scope } from '../../context/scope.js';
 import { intercept } from '../intercept.js';
-import { appLine } from './app-line.js';
 import { isSharedAnswer } from './shared-answers.js';
 
 interface Response extends Partial<Pick<EventEmitter, 'once'>> {

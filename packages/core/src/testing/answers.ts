@@ -1,0 +1,51 @@
+import { isAnyArrayBuffer, isMap, isNativeError, isSet } from 'node:util/types';
+import { kindOf } from '../base/describe.js';
+
+type Members = Partial<Record<'text' | 'toJSON' | 'pipe' | 'then', () => unknown>> & {
+  headers?: Iterable<unknown>;
+  bodyUsed?: boolean;
+};
+
+function refuse(what: string): never {
+  throw new TypeError(
+    `checkIsolation() cannot search ${what} for the names of other tenants. Let its function ` +
+      'return a fetch Response that is still unread, text, bytes or plain data, such as ' +
+      'response.data or response.body. If the work has no answer, return null.',
+  );
+}
+
+/** What `value` holds, one level down. */
+async function partsOf(value: Members): Promise<unknown[]> {
+  if (ArrayBuffer.isView(value) || isAnyArrayBuffer(value)) {
+    return [new TextDecoder().decode(value as ArrayBuffer)];
+  }
+  if (value.bodyUsed) refuse('a Response whose body was read');
+  if (typeof value.text === 'function') return [await value.text(), ...(value.headers ?? [])];
+  if (typeof value.toJSON === 'function') return [value.toJSON()];
+  if (Array.isArray(value) || isMap(value) || isSet(value))
+    return [...(value as Iterable<unknown>)];
+  if (isNativeError(value)) return [value.message, value.cause, { ...value }];
+  if (typeof value.then === 'function') refuse('a promise inside an answer');
+  if (typeof value.pipe === 'function' || Symbol.asyncIterator in value) {
+    refuse('an answer that is or holds a stream');
+  }
+  const entries = Object.entries(value);
+  const prototype: unknown = Object.getPrototypeOf(value);
+  const isPlain = !prototype || !Object.getPrototypeOf(prototype);
+  return entries.length > 0 || isPlain ? entries : refuse('an object that shows no properties');
+}
+
+/** All the text in an answer. */
+export async function textOfAnswer(answer: unknown): Promise<string> {
+  if (answer === undefined || typeof answer === 'function') refuse(kindOf(answer));
+  const texts: string[] = [];
+  // A set visits what is added during the loop, and visits each object once.
+  const values = new Set<unknown>([answer]);
+  for (const value of values) {
+    if (['string', 'number', 'bigint'].includes(typeof value)) texts.push(String(value));
+    else if (value && typeof value === 'object') {
+      for (const part of await partsOf(value)) values.add(part);
+    }
+  }
+  return texts.join('\n');
+}

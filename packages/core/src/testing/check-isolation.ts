@@ -1,0 +1,154 @@
+import { setTimeout } from 'node:timers/promises';
+import { ConfigurationError } from '../base/errors.js';
+import { checkOptionNames } from '../base/option-checks.js';
+import type { MetadataKey } from '../fields/keys.js';
+import { textOfAnswer } from './answers.js';
+import {
+  describeAnswers,
+  describePlaces,
+  describeUnseen,
+  IsolationError,
+  showPlace,
+} from './failure.js';
+import { Round } from './round.js';
+import { checkTenants, madeUpTenants, otherTenantsIn } from './tenants.js';
+import { watchUses, type Use } from './uses.js';
+
+export interface IsolationOptions {
+  /** Two or more distinctive names. The default is eight made-up ones. */
+  tenants?: readonly string[] | undefined;
+  /** How often each tenant does the work. The default is 3. */
+  rounds?: number | undefined;
+  /** Files or lines that rightly run for only some tenants: `['src/pool.ts:12']`. */
+  ignore?: readonly string[] | undefined;
+}
+
+/** The places that used the context, each as its file and line followed by its callers. */
+export interface IsolationReport {
+  readonly tenants: readonly string[];
+  /** The places that saw the tenants of this check. */
+  readonly places: readonly string[];
+  /** The places that saw no tenant, such as a log line before sign-in. */
+  readonly withoutTenant: readonly string[];
+  /** The places that saw a tenant from outside this check, such as that of an earlier test. */
+  readonly withOtherTenant: readonly string[];
+}
+
+// Taken now, before a test can install fake timers.
+const sleep = setTimeout;
+const PAUSE_MS = 10;
+const MOST_PAUSES = 100;
+
+function checkArguments(key: unknown, act: unknown, options: IsolationOptions): void {
+  if (typeof key !== 'string' || typeof act !== 'function') {
+    throw new TypeError(
+      "checkIsolation() takes a key and a function: checkIsolation('tenant-id', (tenant) => …).",
+    );
+  }
+  checkOptionNames(options, ['tenants', 'rounds', 'ignore'], 'checkIsolation()');
+  const { tenants, rounds = 1, ignore = [] } = options;
+  if (tenants !== undefined) checkTenants(tenants);
+  if (!Number.isInteger(rounds) || rounds < 1) {
+    throw new ConfigurationError('The option rounds must be a whole number, 1 or more.');
+  }
+  if (!Array.isArray(ignore) || !ignore.every((entry) => entry && typeof entry === 'string')) {
+    throw new ConfigurationError("The option ignore must be a list such as ['src/pool.ts:12'].");
+  }
+}
+
+/**
+ * Who works at once, round by round. A pool with a connection for everyone may swap contexts so
+ * that each tenant is still seen. The last round therefore runs in two halves.
+ */
+function* groupsOf(tenants: readonly string[], rounds: number): Generator<readonly string[]> {
+  for (let round = 1; round < Math.max(rounds, 2); round++) yield tenants;
+  if (rounds === 1) return;
+  const half = Math.ceil(tenants.length / 2);
+  yield* [tenants.slice(0, half), tenants.slice(half)];
+}
+
+/** Work may go on after its answer, as an access log or a job does. Waits up to a second for it. */
+async function waitForLateWork(isComplete: () => boolean): Promise<void> {
+  for (let pauses = 0; pauses < MOST_PAUSES; pauses++) {
+    await sleep(PAUSE_MS);
+    if (isComplete()) return;
+  }
+}
+
+/** Each tenant's answer as text. If one fails, it still waits for the others. */
+async function answersOf(tenants: readonly string[], act: (tenant: string) => unknown) {
+  const answers = tenants.map(async (name) => [name, await textOfAnswer(await act(name))] as const);
+  await Promise.allSettled(answers);
+  return new Map(await Promise.all(answers));
+}
+
+/**
+ * Calls `act` for several tenants at once, against an app in this process. Rejects with
+ * `IsolationError` if some code runs as only some of them, if an answer names another tenant, or if
+ * a tenant never appears in the context.
+ *
+ * @example test('tenants stay apart', () => checkIsolation('tenant-id', (tenant) => getOrders(tenant)));
+ */
+export async function checkIsolation(
+  key: MetadataKey,
+  act: (tenant: string) => unknown,
+  options: IsolationOptions = {},
+): Promise<IsolationReport> {
+  checkArguments(key, act, options);
+  const { tenants = madeUpTenants(), rounds = 3, ignore = [] } = options;
+  const unseen = new Set(tenants);
+  const [places, withoutTenant, withOtherTenant] = [newSet(), newSet(), newSet()];
+  let round = new Round(tenants);
+
+  function record(use: Use): void {
+    const lines = use.place.split('\n');
+    if (ignore.some((entry) => lines.some((line) => `${line}:`.includes(`${entry}:`)))) return;
+    if (use.tenants.length === 0) withoutTenant.add(use.place);
+    for (const tenant of use.tenants) {
+      const isOurs = tenants.includes(tenant);
+      (isOurs ? places : withOtherTenant).add(use.place);
+      if (isOurs) round.add(use, tenant);
+      unseen.delete(tenant);
+    }
+  }
+
+  const stopWatching = watchUses(key, record);
+  try {
+    for (const group of groupsOf(tenants, rounds)) {
+      round = new Round(group);
+      const answers = await answersOf(group, act);
+      await waitForLateWork(() => unseen.size === 0 && round.unevenPlaces().length === 0);
+      judge(key, round, answers, tenants, [...unseen]);
+    }
+  } finally {
+    stopWatching();
+  }
+  return {
+    tenants,
+    places: show(places),
+    withoutTenant: show(withoutTenant),
+    withOtherTenant: show(withOtherTenant),
+  };
+}
+
+const newSet = () => new Set<string>();
+const show = (places: Set<string>) => [...places].map((place) => showPlace(place));
+
+function judge(
+  key: string,
+  round: Round,
+  answers: ReadonlyMap<string, string>,
+  tenants: readonly string[],
+  unseen: readonly string[],
+): void {
+  const mixed = new Map<string, string[]>();
+  for (const [own, text] of answers) {
+    const others = otherTenantsIn(text, own, tenants);
+    if (others.length > 0) mixed.set(own, others);
+  }
+  const uneven = round.unevenPlaces();
+  const findings = [...describePlaces(uneven), ...describeAnswers(mixed, uneven.length > 0)];
+  const heading = findings.length > 0 ? 'Tenants are not kept apart.' : 'Tenants were not seen.';
+  findings.push(...describeUnseen(key, unseen, answers.get(unseen[0] ?? '')));
+  if (findings.length > 0) throw new IsolationError([heading, ...findings].join('\n\n'));
+}

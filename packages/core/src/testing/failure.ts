@@ -1,0 +1,90 @@
+import { sep } from 'node:path';
+import { shareAcrossCopies } from '../base/across-copies.js';
+import { quote } from '../base/describe.js';
+import type { UnevenPlace } from './round.js';
+
+/**
+ * `checkIsolation` found that tenants are mixed up, or could not see them at all.
+ *
+ * @example await expect(checkIsolation('tenant-id', getPrices)).rejects.toThrow(IsolationError);
+ */
+export class IsolationError extends Error {
+  static {
+    shareAcrossCopies(this, 'IsolationError');
+  }
+  override readonly name = 'IsolationError';
+  readonly code = 'CTX_NOT_ISOLATED';
+}
+
+const IN_THE_KEY =
+  'If the result is cached or batched, put the tenant into the key of the cache or loader.';
+const BIND =
+  'If a shared pool, client, limiter or lock calls this code, wrap that object where it is made: ' +
+  'bindCallbacks(pool).';
+const IN_THE_JOB =
+  'If it is the one worker of a queue, store MetadataContext.current().toJSON() in each job, and ' +
+  'run the job in MetadataContext.resume(job.context, fn).';
+const AT_THE_CALL =
+  'If it is a hook of a shared logger or client, read the tenant where you call that object, and ' +
+  'pass it along.';
+const ONCE =
+  'If it rightly runs once for all tenants, such as a lazy start-up, run it in ' +
+  "withoutContext(fn), or name its line in the option ignore: ['file.ts:12'].";
+
+const bullets = (fixes: string[]) => fixes.map((fix) => `\n  - ${fix}`).join('');
+
+/** The lines of a place, innermost first, with paths from the working directory. */
+export function showPlace(place: string, separator = ', called from '): string {
+  const folder = process.cwd() + sep;
+  const lines = place.split('\n');
+  return lines
+    .map((line) => line.slice(line.startsWith(folder) ? folder.length : 0))
+    .join(separator);
+}
+
+export function describePlaces(places: readonly UnevenPlace[]): string[] {
+  if (places.length === 0) return [];
+  const descriptions = places.map(({ place, seen, missing }) => {
+    const who = [...seen].map(([name, times]) => (times > 1 ? `${name} (${times} times)` : name));
+    return (
+      `${showPlace(place, '\n    called from ')}\n` +
+      `  ran as ${who.join(', ')}\n  but never as ${missing.join(', ')}`
+    );
+  });
+  // A cache runs its loader once. A pool or limiter runs every job, but some as the wrong tenant.
+  const ranOnce = places.every(({ seen }) => seen.size === 1 && [...seen.values()][0] === 1);
+  const fixes = ranOnce
+    ? [IN_THE_KEY, ONCE, BIND, IN_THE_JOB]
+    : [BIND, IN_THE_JOB, AT_THE_CALL, IN_THE_KEY, ONCE];
+  return [
+    'All tenants did the same work, but this code used the context as only some of them:',
+    ...descriptions,
+    `To fix it, likeliest first:${bullets(fixes)}`,
+  ];
+}
+
+export function describeAnswers(mixed: ReadonlyMap<string, string[]>, hasPlace: boolean): string[] {
+  if (mixed.size === 0) return [];
+  const lines = [...mixed].map(
+    ([own, others]) => `The answer for ${own} names ${others.join(', ')}.`,
+  );
+  if (hasPlace) return [lines.join('\n')];
+  const inTheQuery = 'If the answer comes from stored data, filter the query by the tenant.';
+  const inAVariable =
+    'If a variable that requests share holds the tenant, read the context instead.';
+  return [lines.join('\n'), `To fix it:${bullets([inTheQuery, IN_THE_KEY, inAVariable, BIND])}`];
+}
+
+export function describeUnseen(key: string, unseen: readonly string[], sample = ''): string[] {
+  if (unseen.length === 0) return [];
+  return [
+    `No code used a context whose ${quote(key)} was ${unseen.join(' or ')}, so the check cannot ` +
+      `vouch for them. The answer for ${unseen[0]} was ${quote(sample)}. Make sure that:` +
+      bullets([
+        'The app accepts these tenants. If it knows only its own, name them in the option tenants.',
+        `The app runs in this process, and has ${quote(key)} among its fields.`,
+        'The work reads or sends the context, on a line that the option ignore does not name.',
+        'No cache answers one tenant with the result of another.',
+      ]),
+  ];
+}

@@ -1,0 +1,59 @@
+import { stackFrames } from '../base/app-line.js';
+import { state } from '../base/shared-state.js';
+import { contextOf } from '../context/metadata-context.js';
+import { currentScope } from '../context/scope.js';
+import { textOf, valuesOf } from '../fields/fields.js';
+
+// Enough to see past the app's own functions for reading the tenant, logging and querying.
+const MOST_LINES = 5;
+
+/** One read, write or send of the context. */
+export interface Use {
+  readonly tenants: readonly string[];
+  /** The app's innermost line, then that line with its caller, and so on up to the whole place. */
+  readonly paths: readonly Path[];
+  readonly place: string;
+}
+
+interface Path {
+  readonly lines: string;
+  /** The last of the lines was not called by the app itself, but by a library or after an await. */
+  readonly isEntry: boolean;
+}
+
+function currentUse(key: string): Use {
+  // This function, the listener, its dispatcher, the scope's look-up and the public function.
+  const frames = stackFrames(5);
+  const own = frames.filter(({ owner }) => owner === 'app').slice(0, MOST_LINES);
+  const shown =
+    own.length > 0 ? own : frames.filter(({ owner }) => owner === 'library').slice(0, 1);
+  const paths = shown.map((frame, depth) => {
+    const caller = frames[frames.indexOf(frame) + 1];
+    const places = shown.slice(0, depth + 1).map(({ place }) => place);
+    return { lines: places.join('\n'), isEntry: caller?.owner !== 'app' || caller.awaits };
+  });
+  const tenants = valuesOf(textOf(contextOf(currentScope()).fields, key));
+  return { tenants, paths, place: paths.at(-1)?.lines ?? 'an unknown line' };
+}
+
+/** The listeners hang on the hook, so that checks from two copies of this package share it. */
+type Hook = (() => void) & { listeners: Set<() => void> };
+
+function newHook(): Hook {
+  const listeners = new Set<() => void>();
+  function tellListeners(): void {
+    for (const listener of listeners) listener();
+  }
+  return Object.assign(tellListeners, { listeners });
+}
+
+/** Tells `record` of each use of the context, until the function that it returns is called. */
+export function watchUses(key: string, record: (use: Use) => void): () => void {
+  const { listeners } = (state.onUse ??= newHook()) as Hook;
+  const listener = () => record(currentUse(key));
+  listeners.add(listener);
+  return () => {
+    listeners.delete(listener);
+    if (listeners.size === 0) state.onUse = undefined;
+  };
+}

@@ -1,0 +1,260 @@
+import { bindCallbacks, ConfigurationError, MetadataContext, withoutContext } from '@ctx/core';
+import { checkIsolation, IsolationError } from '@ctx/core/testing';
+import { AsyncResource } from 'node:async_hooks';
+import { readFileSync } from 'node:fs';
+import { createRequire } from 'node:module';
+import { Readable } from 'node:stream';
+import { setImmediate as turn, setTimeout as sleep } from 'node:timers/promises';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
+import { state } from '../src/base/shared-state.js';
+
+type Job = () => unknown;
+
+const require = createRequire(import.meta.url);
+const tenant = () => MetadataContext.current().firstValue('tenant-id');
+
+/** Checks `work` in an app whose logger reads the tenant on each request. */
+const check = (work: (name: string) => unknown, options?: Parameters<typeof checkIsolation>[2]) =>
+  checkIsolation(
+    'tenant-id',
+    (name) =>
+      MetadataContext.resume({ 'tenant-id': name }, () => {
+        tenant();
+        return work(name);
+      }),
+    options,
+  );
+
+async function failureOf(checking: Promise<unknown>): Promise<string> {
+  const error = await checking.catch((error: unknown) => error);
+  expect(error).toBeInstanceOf(IsolationError);
+  expect(error).toMatchObject({ name: 'IsolationError', code: 'CTX_NOT_ISOLATED' });
+  return (error as Error).message;
+}
+
+/** The file and line that end in the comment `mark`. */
+function lineOf(mark: string): string {
+  const lines = readFileSync(import.meta.filename, 'utf8').split('\n');
+  return `check-isolation.test.ts:${lines.findIndex((line) => line.endsWith(`// ${mark}`)) + 1}`;
+}
+
+/** Runs one job at once, and each later one from the end of the job before it. */
+function limiter() {
+  const waiting: Job[] = [];
+  return (job: Job) =>
+    new Promise((resolve) => {
+      async function start() {
+        resolve(job());
+        await turn();
+        waiting.shift();
+        waiting[0]?.();
+      }
+      if (waiting.push(start) === 1) void start();
+    });
+}
+
+/** Has a connection for everyone, and each calls back in the context that opened it. */
+function roomyPool() {
+  const idle: AsyncResource[] = [];
+  return async (callback: Job) => {
+    const connection = idle.pop() ?? new AsyncResource('connection');
+    await turn();
+    idle.push(connection);
+    connection.runInAsyncScope(callback);
+    return null;
+  };
+}
+
+describe.concurrent('a mistake', () => {
+  it("in a limiter's job is named by its line, with the fix", async () => {
+    const limit = limiter();
+    const job = () => tenant()?.length; // job
+    const message = await failureOf(
+      check(() => limit(job), { tenants: ['acme', 'globex', 'hooli'] }),
+    );
+    expect(message).toContain(`${lineOf('job')}:`);
+    expect(message).toMatch(/ran as acme \(2 times\)\n {2}but never as globex, hooli/);
+    expect(message).toMatch(/likeliest first:\n.*bindCallbacks/);
+  });
+
+  it('in a cache is named, though other code awaits the same query function', async () => {
+    async function query() {
+      await turn();
+      return tenant()?.length;
+    }
+    async function load() {
+      return await query(); // loader
+    }
+    let cached: Promise<unknown> | undefined;
+    const message = await failureOf(check(async () => [await query(), await (cached ??= load())]));
+    expect(message).toContain(`${lineOf('loader')}:`);
+    expect(message).toMatch(/likeliest first:\n.*key of the cache/);
+  });
+
+  it('in a cache is named, though a hit reads the tenant as often as a miss', async () => {
+    let cached: number | undefined;
+    function prices() {
+      if (cached) tenant();
+      else cached = tenant()?.length; // miss
+      return cached;
+    }
+    expect(await failureOf(check(prices))).toContain(`${lineOf('miss')}:`);
+  });
+
+  it('in a pool with a connection for every tenant is named', async () => {
+    const query = roomyPool();
+    const callback = () => tenant(); // callback
+    expect(await failureOf(check(() => query(callback)))).toContain(`${lineOf('callback')}:`);
+  });
+
+  it('is found in a cache that an earlier check has filled', async () => {
+    const { tenants } = await check(tenant);
+    expect(await failureOf(check(() => tenants[0]))).toContain(`names ${tenants[0]}.`);
+  });
+
+  it('is assumed when no tenant reaches the context', async () => {
+    const refused = () => new Response('Sign in.', { status: 401 });
+    const message = await failureOf(checkIsolation('tenant-id', refused));
+    expect(message).toMatch(/^Tenants were not seen\..*"tenant-id".*"Sign in\./s);
+  });
+});
+
+describe('a right app', () => {
+  it('passes, with each tenant called once in each round', async () => {
+    const act = vi.fn(tenant);
+    const report = await check(act, { rounds: 4 });
+    expect(new Set(report.tenants).size).toBe(8);
+    expect(act.mock.calls.flat().sort()).toEqual(report.tenants.flatMap((t) => [t, t, t, t]));
+    expect(report).toMatchObject({ withoutTenant: [], withOtherTenant: [] });
+  });
+
+  it('passes with a bound limiter, which calls some jobs at once and others later', async () => {
+    const limit = bindCallbacks(limiter());
+    const job = () => tenant(); // bound job
+    const { places } = await check(() => Promise.all([limit(job), limit(job)]));
+    expect(places.join()).toContain(lineOf('bound job'));
+  });
+
+  it('passes when only some tenants have to wait on their way to a line', async () => {
+    let calls = 0;
+    async function query() {
+      if (calls++ % 2) await turn();
+      return tenant(); // query
+    }
+    const { places } = await check(async () => [await query()]);
+    expect(places.join()).toContain(lineOf('query'));
+  });
+
+  it('passes when work goes on after the answer', async () => {
+    let delay = 0;
+    const late: Promise<unknown>[] = [];
+    const job = () => tenant(); // late
+    const { places } = await check(() => late.push(sleep(15 * delay++).then(job)), { rounds: 1 });
+    await Promise.all(late);
+    expect(places.join()).toContain(lineOf('late'));
+  });
+
+  it('has the places that saw no tenant, or one from elsewhere, in its report', async () => {
+    const report = await check(() => {
+      withoutContext(() => tenant()); // none
+      MetadataContext.run({ 'tenant-id': 'system' }, () => tenant()); // system
+      return null;
+    });
+    expect(report.withoutTenant).toEqual([expect.stringContaining(lineOf('none'))]);
+    expect(report.withOtherTenant).toEqual([expect.stringContaining(lineOf('system'))]);
+  });
+
+  it('may ignore a lazy start-up by its line, but not by the first digits of that', async () => {
+    function lazily() {
+      let started: unknown;
+      return () => Boolean((started ??= tenant())); // start-up
+    }
+    await check(lazily(), { ignore: [lineOf('start-up')] });
+    await failureOf(check(lazily(), { ignore: [lineOf('start-up').slice(0, -1)] }));
+  });
+
+  it('passes under fake timers', async () => {
+    vi.useFakeTimers();
+    onTestFinished(() => void vi.useRealTimers());
+    expect((await check(tenant)).places).not.toEqual([]);
+  });
+});
+
+describe('an answer', () => {
+  const tenants = ['acme', 'globex'];
+  class Order {
+    constructor(readonly owner: string) {}
+  }
+  const circular = (name: string) => {
+    const order = { name, self: {} };
+    return Object.assign(order, { self: order });
+  };
+
+  it.each<[string, (name: string) => unknown]>([
+    ['text in capitals', (name) => `For ${name.toUpperCase()}.`],
+    ["a Response's body", (name) => new Response(name)],
+    ["a Response's header", (name) => new Response(null, { headers: { owner: name } })],
+    ['a list of Responses', (name) => [new Response(name)]],
+    ['bytes', (name) => ({ body: Buffer.from(name) })],
+    ['a key', (name) => ({ [name]: 1n })],
+    ['a Map of Sets', (name) => new Map([[1, new Set([name])]])],
+    ['an instance', (name) => new Order(name)],
+    ['an error', (name) => new Error(name)],
+    ['what toJSON gives', (name) => ({ toJSON: () => name })],
+    ['data that refers to itself', circular],
+  ])('is searched in %s', async (_kind, answer) => {
+    await check(answer, { tenants, rounds: 1 });
+    const message = await failureOf(check(() => answer('acme'), { tenants }));
+    expect(message).toContain('The answer for globex names acme.');
+  });
+
+  it.each<[string, Job]>([
+    ['undefined', () => undefined],
+    ['a Function', () => tenant],
+    ['a stream', () => ({ body: Readable.from([]) })],
+    ['a stream', () => new Response('text').body],
+    ['a promise', () => [Promise.resolve()]],
+    ['no properties', () => new WeakMap()],
+    ['was read', (response = new Response('text')) => response.text().then(() => response)],
+  ])('is refused, saying "%s"', async (reason, answer) => {
+    await expect(check(() => answer())).rejects.toThrow(new RegExp(`cannot search .*${reason}`));
+  });
+});
+
+describe('the check', () => {
+  it.each([
+    [{ tenants: ['1', '2'] }, 'any answer may contain'],
+    [{ tenants: ['t1', 't10'] }, '"t1", which cannot be told apart from "t10"'],
+    [{ tenants: ['acme', 'ACME'] }, 'cannot be told apart'],
+    [{ tenants: ['acme'] }, 'two or more'],
+    [{ tenants: 'acme,globex' }, 'two or more'],
+    [{ rounds: 0 }, '1 or more'],
+    [{ ignore: 'pool.ts' }, 'must be a list'],
+    [{ round: 2 }, 'not an option'],
+  ])('refuses %j', async (options, reason) => {
+    const checking = check(tenant, options as never);
+    await expect(checking).rejects.toThrow(ConfigurationError);
+    await expect(checking).rejects.toThrow(reason);
+  });
+
+  it('passes on an error of the work, and leaves no hook behind', async () => {
+    const error = new Error('The server is down.');
+    await expect(check(() => Promise.reject(error))).rejects.toBe(error);
+    expect(state.onUse).toBeUndefined();
+  });
+
+  it('sees an app on the other build, beside a longer check from that build', async () => {
+    const built = require('@ctx/core');
+    const testing = require('@ctx/core/testing');
+    const act = (name: string) =>
+      built.MetadataContext.run({ 'tenant-id': name }, () => built.MetadataContext.current());
+    let cached: unknown;
+    let calls = 0;
+    const breaksLate = (name: string) => [act(name), calls++ < 32 || !(cached ??= act(name))];
+    const passing = checkIsolation('tenant-id', act, { rounds: 1 });
+    const failing = failureOf(testing.checkIsolation('tenant-id', breaksLate, { rounds: 6 }));
+    expect((await passing).places).toHaveLength(1);
+    expect(await failing).toContain('but never as');
+    expect(state.onUse).toBeUndefined();
+  });
+});
