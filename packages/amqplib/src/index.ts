@@ -1,4 +1,10 @@
-import { tableOutbound, type MessageOutboundOptions } from '@ctx/core/adapter';
+import type { MissingMetadataError } from '@ctx/core';
+import {
+  tableOutbound,
+  type MessageInboundOptions,
+  type MessageOutboundOptions,
+} from '@ctx/core/adapter';
+import { byDirection } from '@ctx/inlined/message-options';
 import { instrumentChannel, type Setup } from './channel.js';
 import { instrumentConnection } from './connection.js';
 import { inScopeOf, scopeCallbacks } from './callbacks.js';
@@ -13,6 +19,28 @@ interface Channel {
   consume(...args: never[]): unknown;
 }
 
+type ChannelOf<Client> = Client extends Channel
+  ? Client
+  : Client extends { createChannel(...args: never[]): infer Made }
+    ? Awaited<Made>
+    : never;
+
+type MessageOf<Client> =
+  ChannelOf<Client> extends { ack(message: infer Message): unknown } ? Message : never;
+
+interface Options<Client> extends Pick<MessageOutboundOptions, 'existing'> {
+  /** The fields that must have exactly one value. A function is for consumers only. */
+  required?: MessageInboundOptions<MessageOf<Client>>['required'];
+  /** Runs in a consumer's place for a message that lacks one. It can acknowledge on `channel`. */
+  onRejected?:
+    | ((
+        message: MessageOf<Client>,
+        error: MissingMetadataError,
+        channel: ChannelOf<Client>,
+      ) => unknown)
+    | undefined;
+}
+
 const SETUP = Symbol.for('@ctx/amqplib');
 
 /**
@@ -23,9 +51,10 @@ const SETUP = Symbol.for('@ctx/amqplib');
  */
 export function withMetadataContext<T extends Connection | Channel>(
   client: T,
-  options?: MessageOutboundOptions,
+  options?: Options<T>,
 ): T {
-  const beginSend = tableOutbound(options);
+  const { outbound, inbound } = byDirection(options as Setup['inbound'], 'a message client');
+  const setup = { beginSend: tableOutbound(outbound), inbound };
   if (!has(client, 'consume') && !has(client, 'createChannel')) {
     throw new TypeError(
       'withMetadataContext() takes a connection or a channel of amqplib: ' +
@@ -33,8 +62,8 @@ export function withMetadataContext<T extends Connection | Channel>(
     );
   }
   const known = Reflect.get(client, SETUP) as Setup | undefined;
-  if (!known) instrument(client, { beginSend });
-  else if (options) known.beginSend = beginSend;
+  if (!known) instrument(client, setup);
+  else if (options) Object.assign(known, setup);
   return client;
 }
 

@@ -78,6 +78,7 @@ describe.skipIf(missingServer('rabbitmq-server'))('on RabbitMQ', () => {
 
   describeMessages({
     name: 'amqplib',
+    textOf: ({ content }) => String(content),
     async open(options, handle) {
       const connection = await open();
       const plain = await connection.createChannel();
@@ -203,6 +204,61 @@ describe.skipIf(missingServer('rabbitmq-server'))('on RabbitMQ', () => {
       });
       await channel.deleteQueue(queue);
       expect(await told).toEqual([null, {}]);
+    });
+  });
+
+  describe('required', () => {
+    useFields();
+    const required = ['tenant-id'];
+
+    it('lets onRejected send a dead letter and acknowledge, so that the next message comes', async () => {
+      const connection = await open();
+      const plain = await connection.createChannel();
+      const [queue, dead] = [await temporaryQueue(plain), await temporaryQueue(plain)];
+      const channel = await withMetadataContext(connection, {
+        required,
+        onRejected(message, error, own) {
+          own.sendToQueue(dead, Buffer.from(error.code));
+          own.ack(message);
+        },
+      }).createChannel();
+      await channel.prefetch(1);
+      plain.sendToQueue(queue, BODY);
+      plain.sendToQueue(queue, BODY, { headers: { 'tenant-id': 'A' } });
+      expect(await hear(channel, queue, 1)).toEqual(['A']);
+      expect(await nextMessages(plain, dead, 1, ({ content }) => String(content))).toEqual([
+        'CTX_MISSING_METADATA',
+      ]);
+    });
+
+    it('still tells a consumer of its cancellation', async () => {
+      const { channel, queue } = await openChannel();
+      withMetadataContext(channel, { required, onRejected() {} });
+      const told = new Promise((resolve) => void channel.consume(queue, resolve));
+      await channel.deleteQueue(queue);
+      expect(await told).toBe(null);
+    });
+
+    it('fails in the way of each API', async () => {
+      const channel = await withMetadataContext(await open(), { required }).createChannel();
+      expect(() => channel.sendToQueue('queue', BODY)).toThrow(/Nothing was sent/);
+      await expect(channel.consume('queue', () => {})).rejects.toThrow(/needs onRejected/);
+
+      const connection = await promisify(callbackApi.connect)(broker.url);
+      onTestFinished(() => new Promise((resolve) => connection.close(resolve)));
+      withMetadataContext(connection, { required });
+      const calling = await new Promise((resolve) =>
+        connection.createChannel((_, made) => resolve(made)),
+      );
+      expect(() => calling.consume('queue', () => {})).toThrow(/needs onRejected/);
+
+      const managed = withMetadataContext(manager.connect(broker.url), { required });
+      onTestFinished(() => managed.close());
+      const wrapper = managed.createChannel();
+      await wrapper.waitForConnect();
+      await expect(wrapper.publish('', 'queue', BODY)).rejects.toThrow(/Nothing was sent/);
+      const told = await new Promise((resolve) => wrapper.sendToQueue('queue', BODY, {}, resolve));
+      expect(told).toMatchObject({ code: 'CTX_MISSING_METADATA' });
     });
   });
 

@@ -1,8 +1,18 @@
-import { extractMessage, runInFreshScope } from '@ctx/core/adapter';
+import { ConfigurationError } from '@ctx/core';
+import {
+  extractMessage,
+  messageInbound,
+  runInFreshScope,
+  type MessageInboundOptions,
+} from '@ctx/core/adapter';
 import { copyOf } from '@ctx/inlined/copy-of';
 
 export interface Consumer {
   run(config?: never): Promise<unknown>;
+}
+
+export interface Receiving {
+  inbound: MessageInboundOptions<unknown>;
 }
 
 interface RunConfig {
@@ -10,14 +20,23 @@ interface RunConfig {
   eachBatch?: (payload: unknown) => unknown;
 }
 
-export function instrumentConsumer(consumer: Consumer): void {
+export function instrumentConsumer(consumer: Consumer, receiving: Receiving): void {
   const run = consumer.run.bind(consumer) as (config: unknown) => Promise<unknown>;
-  consumer.run = (config: RunConfig = {}) => {
+  consumer.run = async (config: RunConfig = {}) => {
     const { eachMessage, eachBatch } = config;
+    const { inbound } = receiving;
+    if (eachBatch && inbound.required && !isEmptyList(inbound.required)) {
+      throw new ConfigurationError(
+        'A consumer with the option required cannot use eachBatch, as a batch has no one context. ' +
+          'Use eachMessage. Or give this consumer options without required, and call ' +
+          'requireValue() inside runWithMessage().',
+      );
+    }
+    const admit = messageInbound(inbound);
     const scoped: RunConfig = {};
     if (eachMessage) {
       scoped.eachMessage = function (payload) {
-        return runInFreshScope(extractMessage(payload.message.headers), () =>
+        return runInFreshScope(extractMessage(payload.message.headers), admit, payload, () =>
           eachMessage.call(this, payload),
         );
       };
@@ -32,3 +51,5 @@ export function instrumentConsumer(consumer: Consumer): void {
     return runInFreshScope(null, run, copyOf(config, scoped));
   };
 }
+
+const isEmptyList = (required: unknown) => Array.isArray(required) && required.length === 0;

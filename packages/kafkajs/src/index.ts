@@ -1,12 +1,17 @@
+import type { MissingMetadataError } from '@ctx/core';
 import {
   extractMessage,
   messageOutbound,
   runInFreshScope,
+  type MessageInboundOptions,
   type MessageOutboundOptions,
 } from '@ctx/core/adapter';
-import { instrumentConsumer, type Consumer } from './consumer.js';
-import { instrumentProducer, type BeginSend, type Producer } from './producer.js';
+import { byDirection } from '@ctx/inlined/message-options';
+import { instrumentConsumer, type Consumer, type Receiving } from './consumer.js';
+import { instrumentProducer, type Producer, type Sending } from './producer.js';
 import { isolateConnectionLogs, isolateEvents } from './shared-callbacks.js';
+
+export { messageFor } from './message-for.js';
 
 // By shape, so that Confluent's KafkaJS-compatible client fits without kafkajs installed.
 interface Kafka {
@@ -16,9 +21,27 @@ interface Kafka {
 
 const SETUP = Symbol.for('@ctx/kafkajs');
 
-interface Setup {
-  beginSend: BeginSend;
+type Setup = Sending & Receiving;
+
+interface Options<Payload> extends Pick<MessageOutboundOptions, 'existing'> {
+  /** The fields that must have exactly one value. A function is for consumers only. */
+  required?: MessageInboundOptions<Payload>['required'];
+  // With one result type, TypeScript would find a cycle in a function that uses this very client.
+  /** Runs in the place of `eachMessage` for a message that lacks one. */
+  onRejected?:
+    | ((payload: Payload, error: MissingMetadataError) => void)
+    | ((payload: Payload, error: MissingMetadataError) => Promise<unknown>)
+    | undefined;
 }
+
+/** What the client's `eachMessage` gets. */
+type PayloadOf<Client> = Client extends { consumer(config: never): infer Made }
+  ? PayloadOf<Made>
+  : Client extends { run(config?: infer Config): unknown }
+    ? Config extends { eachMessage?: ((payload: infer Payload) => unknown) | undefined }
+      ? Payload
+      : never
+    : never;
 
 /**
  * Makes a `Kafka`, a producer or a consumer carry the context, and returns it. Twice is the same as
@@ -28,20 +51,30 @@ interface Setup {
  */
 export function withMetadataContext<T extends Kafka | Producer | Consumer>(
   client: T,
-  options?: MessageOutboundOptions,
+  options?: Options<PayloadOf<T>>,
 ): T {
-  const beginSend = messageOutbound(options);
+  const { outbound, inbound } = byDirection(options, 'a Kafka client');
+  const setup: Setup = {
+    // On a producer alone, a function would have no effect, so it is refused as no list.
+    beginSend: messageOutbound(
+      has<Producer>(client, 'send')
+        ? { ...outbound, required: options?.required as never }
+        : outbound,
+    ),
+    hasRequired: outbound.required !== undefined,
+    inbound: inbound as Setup['inbound'],
+  };
   const known = (client as { [SETUP]?: Setup } | undefined)?.[SETUP];
   if (known) {
-    if (options) known.beginSend = beginSend;
+    if (options) Object.assign(known, setup);
     return client;
   }
-  return instrument(client, { beginSend });
+  return instrument(client, setup);
 }
 
 function instrument<T extends Kafka | Producer | Consumer>(client: T, setup: Setup): T {
-  if (has<Producer>(client, 'send')) instrumentProducer(client, () => setup.beginSend());
-  else if (has<Consumer>(client, 'run')) instrumentConsumer(client);
+  if (has<Producer>(client, 'send')) instrumentProducer(client, setup);
+  else if (has<Consumer>(client, 'run')) instrumentConsumer(client, setup);
   else if (has<Kafka>(client, 'producer')) {
     const { producer, consumer } = client;
     client.producer = (...args) => instrument(producer.apply(client, args), { ...setup });

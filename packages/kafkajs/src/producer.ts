@@ -1,7 +1,12 @@
-import type { messageOutbound } from '@ctx/core/adapter';
+import { MetadataContext } from '@ctx/core';
+import { extractMessage, type messageOutbound } from '@ctx/core/adapter';
 import { copyOf } from '@ctx/inlined/copy-of';
+import { hasOwnContext, type Message } from './message-for.js';
 
-export type BeginSend = ReturnType<typeof messageOutbound>;
+export interface Sending {
+  beginSend: ReturnType<typeof messageOutbound>;
+  hasRequired: boolean;
+}
 
 interface Sender {
   send(record: never): Promise<unknown>;
@@ -12,48 +17,56 @@ export interface Producer extends Sender {
   transaction?(): Promise<Sender>;
 }
 
-interface Message {
-  headers?: Record<string, unknown>;
-}
-
 interface TopicMessages {
   messages?: readonly Message[];
 }
 
-export function instrumentProducer(producer: Producer, beginSend: BeginSend): void {
-  instrumentSender(producer, beginSend);
+export function instrumentProducer(producer: Producer, sending: Sending): void {
+  instrumentSender(producer, sending);
   const transaction = producer.transaction?.bind(producer);
   if (!transaction) return;
   producer.transaction = async () => {
     const sender = await transaction();
     // Confluent's producer is its own transaction.
-    if (sender !== producer) instrumentSender(sender, beginSend);
+    if (sender !== producer) instrumentSender(sender, sending);
     return sender;
   };
 }
 
-function instrumentSender(sender: Sender, beginSend: BeginSend): void {
+// The methods are async, so that a missing field rejects as the client's own errors do.
+function instrumentSender(sender: Sender, sending: Sending): void {
   const send = sender.send.bind(sender) as (record: unknown) => Promise<unknown>;
   const sendBatch = sender.sendBatch.bind(sender) as (batch: unknown) => Promise<unknown>;
 
-  sender.send = (record: TopicMessages | undefined) => send(withContext(record, beginSend()));
-  sender.sendBatch = (batch: { topicMessages?: TopicMessages[] } | undefined) => {
+  sender.send = async (record: TopicMessages | undefined) => send(recordCopier(sending)(record));
+  sender.sendBatch = async (batch: { topicMessages?: TopicMessages[] } | undefined) => {
     if (!Array.isArray(batch?.topicMessages)) return sendBatch(batch);
-    const add = beginSend();
-    const topicMessages = batch.topicMessages.map((record) => withContext(record, add));
+    const topicMessages = batch.topicMessages.map(recordCopier(sending));
     return sendBatch(copyOf(batch, { topicMessages }));
   };
 }
 
 /**
- * A copy, also with nothing to add: the caller may send the same objects again, and Confluent's
- * client rewrites their headers. A malformed record is the client's to refuse.
+ * Copies the records of one send, also with nothing to add: the caller may send the same objects
+ * again, and Confluent's client rewrites their headers. A malformed record is the client's to refuse.
  */
-function withContext(record: TopicMessages | undefined, add: ReturnType<BeginSend>): unknown {
-  if (!Array.isArray(record?.messages)) return record;
-  const messages = record.messages.map((message: Message | undefined) => {
+function recordCopier({ beginSend, hasRequired }: Sending) {
+  // The sender's context is read, and held to `required`, only if a message is to get it.
+  let begun: { add: ReturnType<typeof beginSend> } | undefined;
+
+  function copyMessage(message: Message | undefined): unknown {
     if (typeof message !== 'object' || message === null) return message;
+    if (hasOwnContext(message)) {
+      // The headers are judged as they are now, since the app may have changed them.
+      if (hasRequired) MetadataContext.run(extractMessage(message.headers), beginSend);
+      return copyOf(message);
+    }
+    const { add } = (begun ??= { add: beginSend() });
     return copyOf(message, add && { headers: add(message.headers) });
-  });
-  return copyOf(record, { messages });
+  }
+
+  return (record: TopicMessages | undefined): unknown =>
+    Array.isArray(record?.messages)
+      ? copyOf(record, { messages: record.messages.map(copyMessage) })
+      : record;
 }

@@ -1,4 +1,4 @@
-import { runWithMessage, withMetadataContext } from '@ctx/kafkajs';
+import { messageFor, runWithMessage, withMetadataContext } from '@ctx/kafkajs';
 import { describeConsumer, describeProducer, uniqueName, useKafka } from '@ctx/testkit';
 import { createRequire } from 'node:module';
 import { it } from 'vitest';
@@ -25,13 +25,13 @@ if (!isInstalled()) {
       options,
     );
 
-  function observedClient(observe) {
+  function observedClient(observe, options?) {
     // librdkafka's lines have a facility. The others come from a caller's own work.
     const log = (_, extra) => extra?.fac && extra.fac !== 'BINDING' && observe('log');
     const logger = { debug: log, info: log, warn: log, error: log, setLogLevel() {} };
     logger.namespace = () => logger;
     const kafkaJS = { brokers: kafka.brokers, logLevel: logLevel.DEBUG, logger };
-    return withMetadataContext(new Kafka({ kafkaJS, debug: 'protocol' }));
+    return withMetadataContext(new Kafka({ kafkaJS, debug: 'protocol' }), options);
   }
 
   const handlers = {
@@ -50,15 +50,22 @@ if (!isInstalled()) {
     describeConsumer(kafka, {
       name: `Confluent ${name}`,
       callbacks: ['log', 'rebalance'],
-      async start(topic, handle, observe) {
-        const consumer = observedClient(observe).consumer({
+      skip:
+        name === 'eachBatch'
+          ? { required: 'A batch has no one context, so eachBatch is refused with required.' }
+          : {},
+      async start(topic, handle, observe, options) {
+        const consumer = observedClient(observe, options).consumer({
           rebalance_cb: () => observe('rebalance'),
           offset_commit_cb: () => observe('commit'),
           kafkaJS: { groupId: uniqueName(), fromBeginning: true, maxWaitTimeInMs: 50 },
         });
         await consumer.connect();
         await consumer.subscribe({ topic });
-        await consumer.run({ [name]: handler(handle) });
+        await consumer.run({ [name]: handler(handle) }).catch(async (error) => {
+          await consumer.disconnect();
+          throw error;
+        });
         return () => consumer.disconnect();
       },
     });
@@ -70,13 +77,17 @@ if (!isInstalled()) {
       producer.sendBatch({ topicMessages: [{ topic, messages }] }),
     async transaction(producer, topic, messages) {
       const transaction = await producer.transaction();
-      await transaction.send({ topic, messages });
+      await transaction.send({ topic, messages }).catch(async (error) => {
+        await transaction.abort();
+        throw error;
+      });
       await transaction.commit();
     },
   };
   for (const [name, send] of Object.entries(ways)) {
     describeProducer(kafka, {
       name: `Confluent ${name}`,
+      messageFor,
       callbacks:
         name === 'transaction'
           ? undefined

@@ -7,15 +7,19 @@ const settings = () => ({ groupId: uniqueName(), maxWaitTimeInMs: 50 });
 
 async function run(consumer, topic, config) {
   await consumer.subscribe({ topic, fromBeginning: true });
-  await consumer.run(config);
+  await consumer.run(config).catch(async (error) => {
+    await consumer.disconnect();
+    throw error;
+  });
   return () => consumer.disconnect();
 }
 
 describeConsumer(kafka, {
   name: 'kafkajs eachMessage',
   callbacks: ['connection log', 'consumer.connect', 'consumer.network.request', 'consumer.fetch'],
-  start(topic, handle, observe) {
-    const consumer = observedKafka(kafka, observe).consumer(settings());
+  start(topic, handle, observe, options) {
+    const client = withMetadataContext(observedKafka(kafka, observe), options);
+    const consumer = client.consumer(settings());
     return run(observeEvents(consumer, observe), topic, {
       eachMessage: ({ message }) => handle(String(message.value)),
     });
@@ -24,6 +28,7 @@ describeConsumer(kafka, {
 
 describeConsumer(kafka, {
   name: 'kafkajs eachBatch',
+  skip: { required: 'A batch has no one context, so eachBatch is refused with required.' },
   start: (topic, handle) =>
     run(withMetadataContext(kafka.client().consumer(settings())), topic, {
       async eachBatch({ batch }) {

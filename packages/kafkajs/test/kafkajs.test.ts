@@ -1,5 +1,5 @@
 import { MetadataContext } from '@ctx/core';
-import { runWithMessage, withMetadataContext } from '@ctx/kafkajs';
+import { messageFor, runWithMessage, withMetadataContext } from '@ctx/kafkajs';
 import { seen, uniqueName, useFields, useKafka } from '@ctx/testkit';
 import { execFile, spawnSync } from 'node:child_process';
 import { promisify } from 'node:util';
@@ -51,6 +51,67 @@ it("leaves a malformed call to kafkajs's own errors, and says what it takes itse
     await expect(producer.send({ topic: 'x' })).rejects.toThrow(/Invalid messages array/);
   });
   expect(() => withMetadataContext(kafka.client().admin())).toThrow(/a producer or a consumer/);
+});
+
+describe('required', () => {
+  const required = ['tenant-id'];
+
+  it('lets onRejected send a dead letter through a producer that requires the same field', async () => {
+    const [topic, value] = [uniqueName(), uniqueName()];
+    await kafka.produce(topic, [{ value, headers: { processes: 'p1' } }]);
+    const client = withMetadataContext(kafka.client(), {
+      required,
+      onRejected: ({ message }) =>
+        producer.send({
+          topic: kafka.outbox,
+          messages: [
+            { value },
+            messageFor(MetadataContext.current(), { value: `${message.value}-for` }),
+          ],
+        }),
+    });
+    const producer = await connect(client);
+    await kafka.produce(kafka.outbox, [{ value: 'first' }]);
+    const consumer = client.consumer({ groupId: uniqueName(), maxWaitTimeInMs: 50 });
+    onTestFinished(() => consumer.disconnect());
+    await consumer.subscribe({ topic, fromBeginning: true });
+    await consumer.run({ eachMessage: async () => {} });
+    expect(await Promise.all([value, `${value}-for`].map(kafka.headersOf))).toEqual(
+      Array(2).fill({ processes: ['p1'] }),
+    );
+  });
+
+  it('refuses eachBatch', async () => {
+    const client = withMetadataContext(kafka.client(), { required, onRejected() {} });
+    await expect(client.consumer({ groupId: 'g' }).run({ async eachBatch() {} })).rejects.toThrow(
+      /cannot use eachBatch/,
+    );
+  });
+
+  it('lets an empty batch pass, as from an outbox without rows', async () => {
+    const producer = await connect(withMetadataContext(kafka.client(), { required }));
+    expect(await producer.send({ topic: uniqueName(), messages: [] })).toEqual([]);
+  });
+
+  it('takes a function for consumers, and refuses it on a producer alone', () => {
+    const options = { required: () => required };
+    expect(() => withMetadataContext(kafka.client(), options).producer()).not.toThrow();
+    expect(() => withMetadataContext(kafka.client().producer(), options)).toThrow(/must be a list/);
+  });
+});
+
+describe('messageFor', () => {
+  it('leaves the message as it is', () => {
+    const message = Object.freeze({ value: 'x', headers: Object.freeze({ 'tenant-id': 'old' }) });
+    expect(JSON.stringify(messageFor({ processes: ['p1', 'p2'] }, message))).toBe(
+      '{"value":"x","headers":{"processes":["p1","p2"]}}',
+    );
+  });
+
+  it('refuses what is no context or no message', () => {
+    expect(() => messageFor('{}' as never, { value: 'x' })).toThrow(/parse JSON text/);
+    expect(() => messageFor({ value: 'x' }, undefined as never)).toThrow(/and then a message/);
+  });
 });
 
 describe('with kcat, an independent client', () => {

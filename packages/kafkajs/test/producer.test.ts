@@ -1,4 +1,4 @@
-import { withMetadataContext } from '@ctx/kafkajs';
+import { messageFor, withMetadataContext } from '@ctx/kafkajs';
 import { describeProducer, uniqueName, useKafka } from '@ctx/testkit';
 import kafkajs from 'kafkajs';
 import { observedKafka, observeEvents } from './observed.js';
@@ -35,6 +35,7 @@ const callbacks = (method) => ({
 for (const [name, method] of Object.entries(methods)) {
   describeProducer(kafka, {
     name: `kafkajs ${name}`,
+    messageFor,
     callbacks: callbacks(method),
     async connect(options) {
       const producer = withMetadataContext(kafka.client(), options).producer();
@@ -45,13 +46,17 @@ for (const [name, method] of Object.entries(methods)) {
 
   describeProducer(kafka, {
     name: `kafkajs ${name} in a transaction`,
+    messageFor,
     async connect(options) {
       const producer = kafka.client().producer({ transactionalId: uniqueName() });
       await withMetadataContext(producer, options).connect();
       return {
         async send(...args) {
           const transaction = await producer.transaction();
-          await method(transaction, ...args);
+          await method(transaction, ...args).catch(async (error) => {
+            await transaction.abort();
+            throw error;
+          });
           await transaction.commit();
         },
         close: () => producer.disconnect(),

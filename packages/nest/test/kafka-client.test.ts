@@ -38,6 +38,10 @@ for (const [name, method] of Object.entries(METHODS)) {
   }
   describeProducer(kafka, {
     name: `ClientKafka.${name}`,
+    skip: {
+      required: "Nest's required is for what comes in.",
+      messageFor: 'It is a function of @ctx/kafkajs, which is tested there.',
+    },
     async connect(options) {
       const client = await registered(options);
       // Before Nest 12, its own serializer writes to a message; the headers stay the caller's.

@@ -24,6 +24,7 @@ const WAYS = {
 for (const [name, start] of Object.entries(WAYS)) {
   describeConsumer(kafka, {
     name: `Nest's ${name} Kafka microservice`,
+    skip: { required: 'Nest judges after its guards, and not in the Kafka client.' },
     async start(topic, handle) {
       @Controller()
       class Events {

@@ -186,7 +186,11 @@ describe.each(BROKERS)('$name', ({ name, missing, hasHeaders = true, ...transpor
 
   describeMessages({
     name: `Nest's ${name}`,
-    skip: transport.skip,
+    skip: {
+      ...transport.skip,
+      required: 'These messages are requests, which Nest refuses with an exception.',
+      'required to send': "Nest's required is for what comes in.",
+    },
     async open(options, handle) {
       const { client } = await start({ transports: [name], ...options });
       onMessage = (text, context) => handle(text, transport.headersOf(context));

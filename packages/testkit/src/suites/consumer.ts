@@ -1,11 +1,16 @@
 import { MetadataContext, PropagatedContext } from '@ctx/core';
+import type { MessageInboundOptions } from '@ctx/core/adapter';
 import type { IHeaders } from 'kafkajs';
 import { setTimeout as sleep } from 'node:timers/promises';
-import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from 'vitest';
 import { asStarter, seen, useFields } from '../fixtures/context.js';
 import { PATIENCE, uniqueName, type TestKafka } from '../fixtures/kafka.js';
 import { numbered, TEXTS } from '../fixtures/texts.js';
 import { watchCallbacks, type Observe } from './callbacks.js';
+import { FULL_CONTEXTS, signIn } from './full-context.js';
+import { groups, type Skips } from './skips.js';
+
+type Options = MessageInboundOptions<{ message: { value: unknown } }>;
 
 export interface ConsumerAdapter {
   name: string;
@@ -14,9 +19,11 @@ export interface ConsumerAdapter {
     topic: string,
     handle: (value: string) => Promise<void>,
     observe: Observe,
+    options?: Options,
   ): Promise<() => unknown>;
   /** The kinds of callback, such as events and loggers, from which `start` has `observe` called. */
   callbacks?: readonly string[];
+  skip?: Skips<'required'>;
 }
 
 /** What every Kafka consumer adapter must do. */
@@ -30,6 +37,7 @@ export function describeConsumer(kafka: TestKafka, adapter: ConsumerAdapter): vo
 
     async function handle(value: string) {
       await sleep(1);
+      if (value.startsWith('sign-in')) signIn();
       const attempts = handled.get(value) ?? [];
       const keys = [...MetadataContext.current().keys()];
       const inherited = PropagatedContext.getOrEmpty().findAll(Date);
@@ -123,6 +131,58 @@ export function describeConsumer(kafka: TestKafka, adapter: ConsumerAdapter): vo
       expect(handled.get(value)?.map((attempt) => attempt.seen)).toEqual(
         Array(2).fill({ 'tenant-id': ['A'] }),
       );
+    });
+
+    it.each(FULL_CONTEXTS)(
+      'lets the handler merge into a context with %s',
+      async (_, headers, after) => {
+        const value = uniqueName('sign-in');
+        await kafka.produce(topic, [{ value, headers }]);
+        expect(await contexts({ 'tenant-id': 'next' })).toEqual([{ 'tenant-id': ['next'] }]);
+        expect(handled.get(value)?.map((attempt) => attempt.seen)).toEqual([after]);
+      },
+    );
+
+    groups(adapter.skip)('required', () => {
+      const required = ['tenant-id'];
+
+      it('gives onRejected each message without one value, again if it throws, and goes on', async () => {
+        const own = uniqueName();
+        await kafka.produce(own, [
+          { value: 'none', headers: { processes: 'p1' } },
+          { value: 'one', headers: { 'tenant-id': 'A' } },
+          { value: 'two', headers: { 'tenant-id': ['A', 'B'] } },
+          { value: 'invalid', headers: { 'tenant-id': 'se\ncret' } },
+          { value: 'last', headers: { 'tenant-id': 'B' } },
+        ]);
+        const calls: unknown[][] = [];
+        const handle = async (value: string) => void calls.push([value, seen()]);
+        const onRejected: Options['onRejected'] = async ({ message }, error) => {
+          await sleep(1);
+          if (calls.push([String(message.value), seen(), error.code]) === 1)
+            throw new Error('It failed.');
+        };
+        const stop = await asStarter(() =>
+          adapter.start(own, handle, () => {}, { required, onRejected }),
+        );
+        onTestFinished(async () => void (await stop()));
+        await vi.waitUntil(() => calls.at(-1)?.[0] === 'last', PATIENCE);
+        const code = 'CTX_MISSING_METADATA';
+        expect(calls).toEqual([
+          ['none', { processes: ['p1'] }, code],
+          ['none', { processes: ['p1'] }, code],
+          ['one', { 'tenant-id': ['A'] }],
+          ['two', { 'tenant-id': ['A', 'B'] }, code],
+          ['invalid', {}, code],
+          ['last', { 'tenant-id': ['B'] }],
+        ]);
+      });
+
+      it('refuses to start without onRejected', async () => {
+        await expect(adapter.start(topic, handle, () => {}, { required })).rejects.toThrow(
+          /needs onRejected/,
+        );
+      });
     });
 
     const { callbacks } = adapter;

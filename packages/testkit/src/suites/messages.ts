@@ -1,19 +1,22 @@
 import { MetadataContext, PropagatedContext, type MetadataInput } from '@ctx/core';
-import type { MessageOutboundOptions } from '@ctx/core/adapter';
+import type { MessageInboundOptions, MessageOutboundOptions } from '@ctx/core/adapter';
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { describe, expect, it, onTestFinished } from 'vitest';
 import { asStarter, seen, useFields, withConfiguration } from '../fixtures/context.js';
 import { numbered, TEXTS } from '../fixtures/texts.js';
+import { FULL_CONTEXTS, signIn } from './full-context.js';
 import { groups, type Skips } from './skips.js';
 
 type Table = Record<string, unknown>;
+
+type OnRejected = Pick<MessageInboundOptions<unknown>, 'onRejected'>;
 
 export interface MessageAdapter {
   name: string;
   /** Starts a consumer that calls `handle` with each message's text and headers, and two producers. */
   open(
-    options: MessageOutboundOptions,
+    options: MessageOutboundOptions & OnRejected,
     handle: (text: string, headers: Table) => Promise<void>,
   ): Promise<{
     send(text: string, headers: Table | undefined): Promise<unknown>;
@@ -21,27 +24,38 @@ export interface MessageAdapter {
     sendPlain(text: string, headers: Table | undefined): Promise<unknown>;
     close(): unknown;
   }>;
-  skip?: Skips<'control characters' | 'typed headers'>;
+  /** The text of the message that `onRejected` got. */
+  textOf?(payload: unknown): string;
+  skip?: Skips<'control characters' | 'typed headers' | 'required' | 'required to send'>;
 }
 
 interface Arrival {
   seen: object;
   headers: Table;
   inherited: unknown[];
+  /** The code of the error that `onRejected` got, if it ran in the handler's place. */
+  rejected?: string | undefined;
 }
 
 /** What an adapter must do for messages that have one header for each field: AMQP, NATS, MQTT. */
 export function describeMessages(adapter: MessageAdapter): void {
-  async function open(options: MessageOutboundOptions = {}) {
+  async function open(options: MessageOutboundOptions = {}, first = () => {}) {
     const waiting = new Map<string, (arrival: Arrival) => void>();
-    async function handle(text: string, headers: Table) {
+    async function handle(text: string, headers: Table, rejected?: string) {
       await sleep(1);
+      first();
       const inherited = PropagatedContext.getOrEmpty().findAll(Date);
-      waiting.get(text)?.({ seen: seen(), headers: { ...headers }, inherited });
+      waiting.get(text)?.({ seen: seen(), headers: { ...headers }, inherited, rejected });
       MetadataContext.mergeContext({ processes: 'merged' }, 'REPLACE');
       MetadataContext.createCloseableContext({ 'tenant-id': 'never-closed' });
     }
-    const ends = await asStarter(() => adapter.open(options, handle));
+    const onRejected: OnRejected['onRejected'] = (payload, { code }) =>
+      handle(String(adapter.textOf?.(payload)), {}, code);
+    const ends = await asStarter(() =>
+      adapter.open(options.required ? { ...options, onRejected } : options, (text, headers) =>
+        handle(text, headers),
+      ),
+    );
     onTestFinished(async () => void (await ends.close()));
     const through = (method: 'send' | 'sendPlain', headers?: Table) =>
       new Promise<Arrival>((resolve, reject) => {
@@ -90,6 +104,35 @@ export function describeMessages(adapter: MessageAdapter): void {
       }
       const problem = { code: 'CTX_LIMIT_EXCEEDED', field: 'processes' };
       expect(problems).toMatchObject([problem, problem]);
+    });
+
+    it.each(FULL_CONTEXTS)(
+      'lets the handler merge into a context with %s',
+      async (_, headers, after) => {
+        const { deliver } = await open({}, signIn);
+        expect((await deliver(headers)).seen).toEqual(after);
+      },
+    );
+
+    group('required', () => {
+      const required = ['tenant-id'];
+
+      it("runs onRejected in the handler's place for a message without exactly one value", async () => {
+        const { deliver } = await open({ required });
+        const batch = [{ processes: 'p1' }, { 'tenant-id': 'A,B' }, { 'tenant-id': 'A' }];
+        const arrivals = await Promise.all(batch.map(deliver));
+        expect(arrivals.map(({ seen, rejected }) => [seen, rejected])).toEqual([
+          [{ processes: ['p1'] }, 'CTX_MISSING_METADATA'],
+          [{ 'tenant-id': ['A', 'B'] }, 'CTX_MISSING_METADATA'],
+          [{ 'tenant-id': ['A'] }, undefined],
+        ]);
+      });
+
+      it('refuses to start without onRejected', async () => {
+        await expect(adapter.open({ required }, async () => {})).rejects.toThrow(
+          /needs onRejected/,
+        );
+      });
     });
 
     async function expectLeftOut(bad: unknown) {
@@ -178,6 +221,18 @@ export function describeMessages(adapter: MessageAdapter): void {
         { own: '1', 'tenant-id': 'B' },
         { own: '1' },
       ]);
+    });
+
+    groups(adapter.skip)('required to send', () => {
+      it('sends only a message whose context has exactly one value', async () => {
+        let arrivals = 0;
+        const { send, sendAs } = await open({ required: ['tenant-id'] }, () => void arrivals++);
+        const missing = { code: 'CTX_MISSING_METADATA' };
+        await expect(send({ 'tenant-id': 'own' })).rejects.toMatchObject(missing);
+        await expect(sendAs({ 'tenant-id': ['A', 'B'] })).rejects.toMatchObject(missing);
+        expect((await sendAs({ 'tenant-id': 'A' })).headers).toEqual({ 'tenant-id': 'A' });
+        expect(arrivals).toBe(1);
+      });
     });
 
     it('adds nothing with no fields configured', async () => {

@@ -5,6 +5,7 @@ import { useFields, withConfiguration } from '../fixtures/context.js';
 import { uniqueName, type TestKafka, type TestMessage } from '../fixtures/kafka.js';
 import { TEXTS } from '../fixtures/texts.js';
 import { watchCallbacks, type Observe } from './callbacks.js';
+import { groups, type Skips } from './skips.js';
 
 interface Connected {
   send(topic: string, messages: TestMessage[]): Promise<unknown>;
@@ -20,6 +21,9 @@ export interface ProducerAdapter {
     /** `shared` is for a callback that serves every caller, and `about` for one about a message. */
     connect(shared: Observe, about: (value: string) => Observe): Promise<Connected>;
   };
+  skip?: Skips<'required' | 'messageFor'>;
+  /** The function of that name, from the package under test. */
+  messageFor?: (input: MetadataInput, message: TestMessage) => TestMessage;
 }
 
 /** What every Kafka producer adapter must do. */
@@ -37,7 +41,8 @@ export function describeProducer(kafka: TestKafka, adapter: ProducerAdapter): vo
     };
     const sendAs = (input: MetadataInput, ...batch: TestMessage['headers'][]) =>
       MetadataContext.run(input, send, ...(batch.length ? batch : [undefined]));
-    return { send, sendAs };
+    const sendMessages = (...messages: TestMessage[]) => producer.send(kafka.outbox, messages);
+    return { send, sendAs, sendMessages };
   }
 
   describe(`${adapter.name}, outbound`, () => {
@@ -87,6 +92,84 @@ export function describeProducer(kafka: TestKafka, adapter: ProducerAdapter): vo
         watch.check(callbacks.kinds);
       });
     }
+
+    const group = groups(adapter.skip);
+    const required = ['tenant-id'];
+    const missing = { code: 'CTX_MISSING_METADATA' };
+    // One partition keeps them in order, so a later message shows that an earlier one was not sent.
+    const fresh = (headers?: TestMessage['headers']) => ({
+      value: uniqueName(),
+      partition: 0,
+      headers,
+    });
+
+    group('required', () => {
+      it('rejects a send without exactly one value, and sends nothing of it', async () => {
+        const { sendMessages } = await connect({ required });
+        const [refused, sent] = [fresh({ 'tenant-id': 'own' }), fresh()];
+        await expect(sendMessages(refused)).rejects.toMatchObject(missing);
+        await expect(
+          MetadataContext.run({ 'tenant-id': ['A', 'B'] }, sendMessages, refused),
+        ).rejects.toMatchObject(missing);
+        await MetadataContext.run({ 'tenant-id': 'A' }, sendMessages, sent);
+        expect(await kafka.headersOf(sent.value)).toEqual({ 'tenant-id': ['A'] });
+        expect(kafka.hasArrived(refused.value)).toBe(false);
+      });
+    });
+
+    group('messageFor', () => {
+      const messageFor = adapter.messageFor as NonNullable<ProducerAdapter['messageFor']>;
+      const arrived = (messages: TestMessage[]) =>
+        Promise.all(messages.map(({ value }) => kafka.headersOf(value)));
+
+      it("sends each message with its own context and none of the sender's, also as a copy", async () => {
+        const { sendMessages } = await connect({ existing: 'REPLACE' });
+        const ofA = () => messageFor({ 'tenant-id': 'A' }, fresh());
+        const extended = ofA();
+        const messages = [
+          messageFor(
+            { 'tenant-id': 'B', local: 'x' },
+            fresh({ 'TENANT-ID': 'old', Processes: 'old', own: '1' }),
+          ),
+          messageFor(null, fresh()),
+          { ...ofA(), key: 'key' },
+          { ...extended, headers: { ...extended.headers, more: '1' } },
+          { value: uniqueName(), headers: ofA().headers },
+          { ...ofA(), headers: { only: '1' } },
+          fresh(),
+        ];
+        await MetadataContext.run(
+          { 'tenant-id': 'sender', processes: 'p1' },
+          sendMessages,
+          ...messages,
+        );
+        expect(await arrived(messages)).toEqual([
+          { 'tenant-id': ['B'], own: ['1'] },
+          {},
+          { 'tenant-id': ['A'] },
+          { 'tenant-id': ['A'], more: ['1'] },
+          { 'tenant-id': ['A'] },
+          { only: ['1'] },
+          { 'tenant-id': ['sender'], processes: ['p1'] },
+        ]);
+      });
+
+      it("holds each message's own context to required, and sends all of a batch or none", async () => {
+        const { sendMessages } = await connect({ required });
+        const ofA = () => messageFor({ 'tenant-id': 'A' }, fresh());
+        const unsent = ofA();
+        for (const bad of [messageFor({}, fresh()), { ...ofA(), headers: {} }]) {
+          await expect(
+            MetadataContext.run({ 'tenant-id': 'sender' }, sendMessages, unsent, bad),
+          ).rejects.toMatchObject(missing);
+        }
+        await expect(sendMessages(unsent, fresh())).rejects.toMatchObject(missing);
+        const messages = [ofA(), messageFor({ 'tenant-id': 'B' }, fresh())];
+        await sendMessages(...messages);
+        expect(await arrived(messages)).toEqual([{ 'tenant-id': ['A'] }, { 'tenant-id': ['B'] }]);
+        expect(kafka.hasArrived(unsent.value)).toBe(false);
+      });
+    });
 
     it('adds nothing with no fields configured', async () => {
       withConfiguration({ fields: [] });
