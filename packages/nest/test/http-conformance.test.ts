@@ -32,16 +32,27 @@ const SPECIFICS = {
   },
 };
 
+/** Nest's `required` function gets the ExecutionContext, where the suite's takes the request. */
+function forNest(options) {
+  if (typeof options?.required !== 'function') return options;
+  const required = (context) => options.required(context.switchToHttp().getRequest());
+  return { ...options, required };
+}
+
 for (const platform of PLATFORMS) {
   const { upload, setUp, send } = SPECIFICS[platform.name];
   describeInbound({
     name: `Nest on ${platform.name}`,
+    skip: {
+      'required on a preflight': 'CORS middleware has answered it before any guard runs.',
+    },
     async start({ options, guard, pool, layers = [], second, handle, onError }) {
       @Controller()
       class Routes {
         @All(['', 'json'])
         async any(@Req() req, @Res() res) {
-          const body = req.file ?? req.body;
+          // On Fastify, `file` is a method.
+          const body = typeof req.file === 'object' ? req.file : req.body;
           await send(res, await handle({ req: req.raw ?? req, res: res.raw ?? res, body }));
         }
 
@@ -67,7 +78,7 @@ for (const platform of PLATFORMS) {
         ...(second ? [metadataContext(second)] : []),
       ];
       const { port } = await startApp(platform, {
-        options,
+        options: forNest(options),
         controllers: [Routes],
         async main(app) {
           await setUp(app);

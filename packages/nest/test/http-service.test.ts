@@ -25,6 +25,7 @@ for (const [name, http] of [
 ]) {
   describeOutbound({
     name: `HttpService of ${name}`,
+    skip: { required: "The module's required is for what comes in." },
     async create(options) {
       const service = await serviceOf(http(), options);
       return (url, { headers, body } = {}) =>

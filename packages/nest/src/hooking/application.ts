@@ -2,6 +2,7 @@ import { ConfigurationError, type Closeable } from '@ctx/core';
 import { warnThrough, type OutboundOptions } from '@ctx/core/adapter';
 import type { ModulesContainer } from '@nestjs/core';
 import type { Transports } from '../microservices/transports.js';
+import type { CheckedOptions } from '../module/options.js';
 import { logger } from './logger.js';
 
 // Clients are hooked on their classes, which every app in the process shares.
@@ -15,6 +16,7 @@ export class Application {
   readonly #warnings: Closeable;
   outbound: OutboundOptions | undefined;
   transports: Transports | undefined;
+  requirement: CheckedOptions['requirement'];
 
   constructor(modules: ModulesContainer) {
     const first = Application.of(modules);
@@ -35,7 +37,8 @@ export class Application {
     return running.find((app) => app.#modules === modules);
   }
 
-  configure(outbound: OutboundOptions, transports: Transports): void {
+  configure({ outbound, transports, requirement }: CheckedOptions): void {
+    this.requirement = requirement;
     this.outbound = outbound;
     this.transports = transports;
     for (const retry of waiting.splice(0)) retry();

@@ -18,14 +18,17 @@ interface Route {
   stack: { method?: string; handle: Handler }[];
 }
 
-const watched = new WeakMap<IncomingMessage, { inbound: HttpInbound<unknown>; start: Place }>();
+const watched = new WeakMap<
+  IncomingMessage,
+  { inbound: HttpInbound<unknown, true>; start: Place }
+>();
 const scoped = new WeakSet<object>();
 
 /**
  * Opens the scope only once a route's last handler is due, as all middleware on the way may prepare
  * what `trust` and `derive` read. Express sets `req.route` first, also in a router or a sub-app.
  */
-export function watchRoutes(req: IncomingMessage, inbound: HttpInbound<unknown>): void {
+export function watchRoutes(req: IncomingMessage, inbound: HttpInbound<unknown, true>): void {
   // A preflight has none of the headers that trust and derive look for.
   if (req.method === 'OPTIONS') return;
   const { url, baseUrl } = req as Request;
@@ -72,7 +75,13 @@ function inScope(handler: Handler): Handler {
       return watch.inbound.handle(req, req, res, (error) => {
         Object.assign(req, { url, baseUrl });
         // A route that stands before the sign-in, as a health check does, has no `req.user` for derive.
-        return error && isRefusal(error) ? next(forFilters(error)) : handler.apply(self, args);
+        if (error && isRefusal(error)) return next(forFilters(error));
+        try {
+          return handler.apply(self, args);
+        } catch (thrown) {
+          // After an async derive, Express 4 is no longer there to catch it.
+          return next(thrown as Error);
+        }
       });
     },
   });

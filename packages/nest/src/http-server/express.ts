@@ -26,7 +26,7 @@ export interface Express {
  * Comes before all that Nest and main.ts add. On a supplied instance it stays behind the middleware
  * that is there, which `derive` may depend on.
  */
-export function hookExpress(app: Express, inbound: HttpInbound<unknown>): void {
+export function hookExpress(app: Express, inbound: HttpInbound<unknown, true>): void {
   whenRouterIsNeeded(app, () => {
     const stack = () => (app._router ?? app.router).stack;
     // Express 4 has no router until it is asked for one.
@@ -43,7 +43,7 @@ export function hookExpress(app: Express, inbound: HttpInbound<unknown>): void {
     app.use(function metadataContext(req, res, next) {
       guardExpress(req);
       if (hasRoutes) stopWatchingRoutes(req);
-      inbound.handle(req, req, res, (error) => {
+      void inbound.handle(req, req, res, (error) => {
         if (!error) return next();
         const cors = corsFor(req, stack().slice(stack().indexOf(ours)));
         runInTurn(cors, req, res, () => next(forFilters(error)));

@@ -11,7 +11,7 @@ import { forFilters } from './for-filters.js';
 type Next = (error?: Error) => void;
 
 /** Opens a scope for every request, on the platform itself: a route pattern would miss some. */
-export function hookHttpServer(host: HttpAdapterHost, inbound: HttpInbound<unknown>): void {
+export function hookHttpServer(host: HttpAdapterHost, inbound: HttpInbound<unknown, true>): void {
   if (host.httpAdapter) return hookPlatform(host.httpAdapter, inbound);
   // A testing module gets its platform later, and a microservice never.
   const inherited = Object.getPrototypeOf(host) as object;
@@ -25,18 +25,18 @@ export function hookHttpServer(host: HttpAdapterHost, inbound: HttpInbound<unkno
   });
 }
 
-function hookPlatform(adapter: AbstractHttpAdapter, inbound: HttpInbound<unknown>): void {
+function hookPlatform(adapter: AbstractHttpAdapter, inbound: HttpInbound<unknown, true>): void {
   if (adapter.getType() === 'fastify') {
     guardMiddleware(adapter);
     return hookFastify(adapter, (request, reply, done, cors) => {
       guardFastify(request);
-      inbound.handle(request, request.raw, reply.raw, (error) =>
+      void inbound.handle(request, request.raw, reply.raw, (error) =>
         error ? runInTurn(cors(), request, reply, () => done(forFilters(error))) : done(),
       );
     });
   }
   if (adapter.getType() === 'express') return hookExpress(adapter.getInstance(), inbound);
   adapter.use((req: IncomingMessage, res: ServerResponse, next: Next) => {
-    inbound.handle(req, req, res, (error) => next(error && forFilters(error)));
+    void inbound.handle(req, req, res, (error) => next(error && forFilters(error)));
   });
 }

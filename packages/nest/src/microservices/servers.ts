@@ -2,6 +2,7 @@ import { holdScope } from '@ctx/core/adapter';
 import type { ModulesContainer } from '@nestjs/core';
 import { Application } from '../hooking/application.js';
 import { wrapMethod, type Classes } from '../hooking/wrap-method.js';
+import { holdToRequirement } from '../required/deliveries.js';
 import { inOwnScope, type Handler } from './handlers.js';
 import {
   hasHeaders,
@@ -35,25 +36,29 @@ export function hookServers(classes: Classes): void {
   // The one place, in every version, where a server and its app meet before the first handler.
   wrapMethod<Microservice>(classes('NestMicroservice'), 'registerListeners', (register, _, app) => {
     const server = app.serverInstance ?? app.server;
-    const transports = Application.of(app.container.getModules())?.transports;
+    const { transports, requirement } = Application.of(app.container.getModules()) ?? {};
     const names = Object.keys(CLASS_ENDINGS) as TransportName[];
     const name = names.find((each) => isA(server, CLASS_ENDINGS[each]));
     // A custom strategy, which has no numeric id, opens scopes itself.
     const isBuiltIn = name ?? (typeof server.transportId === 'number' && !isA(server, 'Kafka'));
-    if (transports && isBuiltIn && !hooked.has(server)) {
+    if (transports && !hooked.has(server)) {
       hooked.add(server);
-      hookServer(server, name, transports, classes);
+      const carries = isBuiltIn
+        ? hookServer(server, name, transports, classes)
+        : isA(server, 'Kafka');
+      if (carries && requirement) holdToRequirement(server, name === 'grpc', requirement);
     }
     return register();
   });
 }
 
+/** Gives whether the server carries the context. */
 function hookServer(
   server: Server,
   name: TransportName | undefined,
   transports: Transports,
   classes: Classes,
-): void {
+): boolean {
   const isListed = name !== undefined && transports.carried.has(name);
   const carries = isListed && hasHeaders(name, server, classes);
   if (carries && name === 'grpc') intercept(server, transports);
@@ -69,6 +74,7 @@ function hookServer(
     if (!isListed) tellNotListed(server, name);
     return addHandler(...args.with(1, inOwnScope(args[1] as Handler, name, carries)));
   });
+  return carries;
 }
 
 function intercept(server: Server, transports: Transports): void {

@@ -59,7 +59,7 @@ export function checkTransports(
   return {
     carried: new Set(transports as TransportName[]),
     beginSend: tableOutbound({ existing }),
-    interceptor: metadataContext({ trust, derive: grpc.derive }),
+    interceptor: metadataContext({ trust, derive: grpc.derive, required: http.required }),
     httpOnly: (['trust', 'derive'] as const).filter(
       (name) => typeof http[name] === 'function' && grpc[name] === undefined,
     ),

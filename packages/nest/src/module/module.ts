@@ -97,10 +97,10 @@ function hook(
   config: ApplicationConfig,
 ): true {
   try {
-    const { http, gateways, outbound, transports } = checkOptions(options);
-    hookHttpServer(host, http);
-    hookGateways(config, gateways);
-    application.configure(outbound, transports);
+    const checked = checkOptions(options);
+    hookHttpServer(host, checked.http);
+    hookGateways(config, checked.gateways);
+    application.configure(checked);
     return true;
   } catch (error) {
     application.onApplicationShutdown();

@@ -1,5 +1,4 @@
-import nodeModule from 'node:module';
-import { NO_CLASS, type Classes } from '../hooking/wrap-method.js';
+import { loadMicroservices, loadPeer } from '../hooking/peers.js';
 import { hookHttpService } from '../http-service/http-service.js';
 import { hookMicroservices } from '../microservices/hook-microservices.js';
 
@@ -11,30 +10,8 @@ let hooked: Promise<unknown> | undefined;
  */
 export function hookOptionalPeers(): Promise<unknown> {
   return (hooked ??= Promise.all([
-    // Hidden from bundlers, which would demand it. A bundled copy is found among the providers.
-    load('@nestjs/axios', (name) => import(/* webpackIgnore: true */ name)).then((classes) =>
-      hookHttpService(classes('HttpService')),
-    ),
-    // Nest imports this one too, so a bundle has it or is already told to do without.
-    load('@nestjs/microservices', () => import('@nestjs/microservices')).then(hookMicroservices),
+    // A bundled copy is found among the providers.
+    loadPeer('@nestjs/axios').then((classes) => hookHttpService(classes('HttpService'))),
+    loadMicroservices().then(hookMicroservices),
   ]));
-}
-
-async function load(name: string, importIt: (name: string) => Promise<object>): Promise<Classes> {
-  const peer = await importIt(name).catch(() => requireIfThere(name));
-  return (exported) => {
-    const type: unknown = exported in peer && Reflect.get(peer, exported);
-    const isReal = typeof type === 'function' && !('_isMockFunction' in type);
-    return (isReal && (type.prototype as object | undefined)) || NO_CLASS;
-  };
-}
-
-/** For Jest, which has no import(). */
-function requireIfThere(name: string): object {
-  try {
-    return Object(nodeModule.createRequire(import.meta.url)(name)) as object;
-  } catch {
-    // It is not installed, or this is a CommonJS bundle, which has no import.meta.
-    return {};
-  }
 }

@@ -4,9 +4,10 @@ import {
   httpOutbound,
   type HttpInbound,
   type InboundOptions,
+  type MessageInboundOptions,
   type OutboundOptions,
 } from '@ctx/core/adapter';
-import type { FactoryProvider, ModuleMetadata } from '@nestjs/common';
+import type { ExecutionContext, FactoryProvider, ModuleMetadata } from '@nestjs/common';
 import type { IncomingMessage } from 'node:http';
 import {
   checkTransports,
@@ -14,6 +15,7 @@ import {
   type TransportName,
   type Transports,
 } from '../microservices/transports.js';
+import { requirementOf, type Requirement } from '../required/requirement.js';
 
 /** What the requests of Express, Fastify and a WebSocket handshake have in common. */
 export type AnyRequest = Pick<IncomingMessage, 'headers' | 'method' | 'url' | 'socket'>;
@@ -25,9 +27,13 @@ export type AnyRequest = Pick<IncomingMessage, 'headers' | 'method' | 'url' | 's
  * @example const options: MetadataContextOptions<Request> = { derive: (req) => ({ site: req.hostname }) };
  */
 export interface MetadataContextOptions<Request = AnyRequest>
-  extends InboundOptions<Request>, OutboundOptions {
+  extends Omit<InboundOptions<Request>, 'required'>, Omit<OutboundOptions, 'required'> {
+  /** The fields of which a request or message must have exactly one value, after the guards. */
+  required?: MessageInboundOptions<ExecutionContext>['required'];
+  /** Runs in the place of an event's handlers, when the event lacks a `required` field. */
+  onRejected?: MessageInboundOptions<ExecutionContext>['onRejected'];
   /** Overrides for a gateway's handshake, whose request is Node's and not the platform's. */
-  gateways?: InboundOptions<IncomingMessage> | undefined;
+  gateways?: Omit<InboundOptions<IncomingMessage>, 'required'> | undefined;
   /** The microservice transports that carry the context, besides Kafka. Default: none. */
   transports?: readonly TransportName[] | undefined;
   /** `trust` and `derive` for gRPC calls, which a function written for HTTP never gets. */
@@ -48,42 +54,55 @@ export interface MetadataContextAsyncOptions<Request = AnyRequest> {
 }
 
 export interface CheckedOptions {
-  http: HttpInbound<unknown>;
+  http: HttpInbound<unknown, true>;
   gateways: InboundOptions<IncomingMessage>;
   outbound: OutboundOptions;
   transports: Transports;
+  requirement: Requirement | undefined;
 }
 
 const INBOUND = ['trust', 'derive', 'echo'];
+const OTHERS = [
+  'required',
+  'onRejected',
+  'destinations',
+  'existing',
+  'gateways',
+  'transports',
+  'grpc',
+];
 
 /** Checks every option at start-up, also those of a transport that the app does not use yet. */
 export function checkOptions(options: MetadataContextOptions<unknown>): CheckedOptions {
-  checkOptionNames(
-    options,
-    [...INBOUND, 'destinations', 'existing', 'gateways', 'transports', 'grpc'],
-    'MetadataContextModule',
-  );
+  checkOptionNames(options, [...INBOUND, ...OTHERS], 'MetadataContextModule');
   const {
     destinations,
     existing,
     gateways: overrides = {},
     transports = [],
     grpc = {},
-    ...inbound
+    required,
+    onRejected,
+    ...given
   } = options;
+  const requirement = requirementOf({ required, onRejected });
+  // The fields are judged after the guards. Before those, only the rules for `derive` change.
+  const inbound = { ...given, required: requirement && (() => []) };
   checkOptionNames(overrides, INBOUND, 'gateways');
   const gateways = {
     trust: overrides.trust ?? inbound.trust,
     derive: overrides.derive ?? inbound.derive,
     echo: overrides.echo ?? inbound.echo,
+    required: inbound.required,
   };
   const outbound = { destinations, existing };
   httpInbound(gateways);
   httpOutbound(outbound);
   return {
-    http: httpInbound(inbound),
+    http: httpInbound(inbound, { canWait: true }),
     gateways,
     outbound,
     transports: checkTransports(transports, grpc, inbound, outbound),
+    requirement,
   };
 }

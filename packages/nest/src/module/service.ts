@@ -28,6 +28,16 @@ export class MetadataContextService {
     return this.current().firstValue(key);
   }
 
+  /** The one value of `key`. Throws `MissingMetadataError` if there is none, or several. */
+  requireValue(key: MetadataKey): string {
+    return this.current().requireValue(key);
+  }
+
+  /** A new object for a log line, with one string for each key that has values. */
+  toFlat(): { [Key in MetadataKey]?: string } {
+    return this.current().toFlat();
+  }
+
   valuesByKey(key: MetadataKey): readonly string[] {
     return this.current().valuesByKey(key);
   }
@@ -44,6 +54,11 @@ export class MetadataContextService {
     ...args: Args
   ): Result {
     return MetadataContext.run(input, fn, ...args);
+  }
+
+  /** Runs `fn` with a stored context and nothing of the caller's, and awaits its result there. */
+  resume<Result>(input: MetadataInput, fn: () => Result): Promise<Awaited<Result>> {
+    return MetadataContext.resume(input, fn);
   }
 
   /** Replaces the context of the current scope. */

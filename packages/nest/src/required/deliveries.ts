@@ -1,0 +1,48 @@
+import { ConfigurationError } from '@ctx/core';
+import { inspect } from 'node:util';
+import { wrapMethod } from '../hooking/wrap-method.js';
+
+/** One message or call of a transport that carries the context. */
+export interface Delivery {
+  readonly kind: 'event' | 'request' | 'grpc';
+  isRejected?: true;
+}
+
+/** By a handler's last argument, such as a `KafkaContext`. */
+const deliveries = new WeakMap<object, Delivery>();
+
+export function deliveryOf(args: readonly unknown[]): Delivery | undefined {
+  return deliveries.get(args.at(-1) as object);
+}
+
+/** Marks what `server` delivers. The messages of any other server are not held to `required`. */
+export function holdToRequirement(
+  server: object,
+  isGrpc: boolean,
+  { takesEvents }: { takesEvents: boolean },
+): void {
+  // The sender decides what is an event: `emit` also reaches the handler of a @MessagePattern.
+  wrapMethod(server, 'handleEvent', (handleEvent, args) => {
+    deliveries.set(args[2] as object, { kind: 'event' });
+    return handleEvent(...args);
+  });
+  wrapMethod(server, 'addHandler', (addHandler, args) => {
+    const [pattern, handler, isEventHandler] = args as [unknown, () => unknown, boolean];
+    if (isEventHandler && !isGrpc && !takesEvents) {
+      throw new ConfigurationError(
+        'With the option required, MetadataContextModule also needs onRejected(context, error), ' +
+          `because ${server.constructor.name} has a handler for the event ${inspect(pattern)}. ` +
+          'Without it, an event that lacks a required field would be lost or block those behind ' +
+          'it. Send the event to a dead-letter topic or queue there.',
+      );
+    }
+    const marking = new Proxy(handler, {
+      apply(_, self, given: unknown[]): unknown {
+        const delivery = deliveryOf(given) ?? { kind: isGrpc ? 'grpc' : 'request' };
+        deliveries.set(given.at(-1) as object, delivery);
+        return Reflect.apply(handler, self, given);
+      },
+    });
+    return addHandler(...args.with(1, marking));
+  });
+}
