@@ -5,6 +5,7 @@ import { Readable } from 'node:stream';
 describeInbound({
   name: 'gateway',
   skip: {
+    'required, where callers are trusted by default': 'The gateway trusts no caller by default.',
     'request events': 'A web Request has no events; proxy.test.ts covers its signal.',
     layers: 'A filter has no next: the gateway awaits it.',
     'a scope around next': 'A filter has no next: the gateway awaits it.',

@@ -1,4 +1,6 @@
-export const FAILURE_HEADERS = {
+import { InvalidMetadataError, RequestRejectedError } from '@ctx/core';
+
+const TEXT_HEADERS = {
   'content-type': 'text/plain; charset=utf-8',
   'x-content-type-options': 'nosniff',
 };
@@ -15,7 +17,21 @@ export function toldOf(error: unknown): { status: number; text: string } {
     : { status: 500, text: 'The gateway failed.\n' };
 }
 
+/** The body is the gateway's own text, whatever a refusal's headers say of it. */
+export function failureHeaders(error: unknown): Record<string, string> {
+  const own = Object.entries((error instanceof RequestRejectedError && error.headers) || {});
+  const lowered = own.map(([name, value]) => [name.toLowerCase(), value] as const);
+  return { ...Object.fromEntries(lowered), ...TEXT_HEADERS };
+}
+
+/** A caller can fill the context through a rule, so a merge that finds no room is the caller's fault. */
+export function asRefusalIfFull(cause: unknown): unknown {
+  const isFull =
+    cause instanceof InvalidMetadataError && cause.message.includes('(limits.contextBytes)');
+  return isFull ? new RequestRejectedError(cause.message, 431, { cause }) : cause;
+}
+
 export function failureResponse(error: unknown): Response {
   const { status, text } = toldOf(error);
-  return new Response(text, { status, headers: FAILURE_HEADERS });
+  return new Response(text, { status, headers: failureHeaders(error) });
 }

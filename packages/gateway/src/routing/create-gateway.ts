@@ -1,7 +1,7 @@
 import { ConfigurationError, MetadataContext } from '@ctx/core';
 import { httpInbound, type InboundOptions, type OutboundOptions } from '@ctx/core/adapter';
 import { z } from 'zod';
-import { CALLER_LEFT, failureResponse, toldOf } from '../http/failure-response.js';
+import { asRefusalIfFull, CALLER_LEFT, failureResponse, toldOf } from '../http/failure-response.js';
 import { aFunction, checked, strictObject } from '../option-schema.js';
 import { deadRuleWarnings } from '../rules/dead-rules.js';
 import { stepOf } from '../rules/derive-filter.js';
@@ -10,6 +10,7 @@ import { exchangeOf } from '../server/web-request.js';
 import { leaveScope } from '../upstream/scoped-response.js';
 import { upstreamOf } from '../upstream/upstream.js';
 import { forwardWeb, type Trip } from '../upstream/web-forward.js';
+import { admission } from './admission.js';
 import { offerDirectWay, onlyRules } from './direct.js';
 import { chain, filtersSchema, type Filter, type Handler } from './filters.js';
 import { router, routeShape, upstreamSchema, type Route } from './routes.js';
@@ -18,6 +19,8 @@ import { router, routeShape, upstreamSchema, type Route } from './routes.js';
 export interface GatewayOptions extends InboundOptions<Request> {
   /** Which fields a caller may set. Default: none. */
   trust?: InboundOptions<Request>['trust'];
+  /** The fields that must have exactly one value after all filters. Otherwise: status 400. */
+  required?: InboundOptions<Request>['required'];
   /** Run before a route is matched. */
   filters?: readonly Filter[] | undefined;
   /** The first that matches is taken. With none that does, the answer is 404. */
@@ -45,6 +48,7 @@ const checkedByCore = z.unknown().optional();
 const optionsSchema = strictObject({
   trust: checkedByCore,
   derive: checkedByCore,
+  required: checkedByCore,
   echo: checkedByCore,
   destinations: checkedByCore,
   filters: filtersSchema,
@@ -64,8 +68,11 @@ const optionsSchema = strictObject({
  */
 export function createGateway(options: GatewayOptions): (request: Request) => Promise<Response> {
   checked(optionsSchema, options, 'The options of createGateway()');
-  const { trust = false, derive, echo, filters = [], routes, destinations, onError } = options;
-  const inbound = httpInbound({ trust, derive, echo });
+  const { trust = false, derive, required, echo } = options;
+  const { filters = [], routes, destinations, onError } = options;
+  // Filters may still set a required field. The empty list lets `derive` leave out a bad value.
+  const inbound = httpInbound({ trust, derive, echo, required: required && [] }, { canWait: true });
+  const admit = admission(required);
   if (derive && routes.some((route) => route.upstream) && !MetadataContext.metadataFields().size) {
     throw new ConfigurationError(
       "No fields are configured, so the upstream would get the caller's headers and not what " +
@@ -82,11 +89,13 @@ export function createGateway(options: GatewayOptions): (request: Request) => Pr
 
   const match = router(routes, (route) => {
     const { handler, filters: own = [] } = route;
-    if (handler) return { run: chain<Trip>(own, (request) => handler(request)) };
+    const endingIn = (last: (request: Request, trip: Trip) => ReturnType<Handler>) =>
+      chain<Trip>(own, (request, trip) => (admit?.(request, trip.received), last(request, trip)));
+    if (handler) return { run: endingIn((request) => handler(request)) };
     const upstream = upstreamOf(route, destinations);
     const steps = onlyRules([...filters, ...own]);
     return {
-      run: chain<Trip>(own, (request, trip) => forwardWeb(upstream, request, trip)),
+      run: endingIn((request, trip) => forwardWeb(upstream, request, trip)),
       lane: steps && { steps, upstream },
     };
   });
@@ -94,14 +103,15 @@ export function createGateway(options: GatewayOptions): (request: Request) => Pr
 
   async function answer(request: Request, refusal: Error | undefined): Promise<Response> {
     const exchange = exchangeOf(request);
-    const trip: Trip = { exchange };
+    const trip: Trip = { exchange, received: request };
     try {
       if (refusal) throw refusal;
       const response = leaveScope(await run(request, trip), inbound.echoHeaders());
       // Only now: a filter that was reading the body has had the failure thrown at it.
       trip.brokenOff?.then((error) => report(error, () => request)).catch(console.error);
       return response;
-    } catch (error) {
+    } catch (thrown) {
+      const error = asRefusalIfFull(thrown);
       if (request.signal.aborted) return new Response(null, { status: CALLER_LEFT });
       if (exchange) exchange.cause = error;
       report(error, () => request);
@@ -116,9 +126,11 @@ export function createGateway(options: GatewayOptions): (request: Request) => Pr
   }
 
   const steps = onlyRules(filters);
-  if (steps && typeof trust !== 'function' && (!derive || rulesOf(derive))) {
+  const asksTheApp = typeof trust === 'function' || typeof required === 'function';
+  if (steps && !asksTheApp && (!derive || rulesOf(derive))) {
     offerDirectWay(gateway, {
       inbound,
+      admit,
       echo: () => (echo ? inbound.echoHeaders() : {}),
       steps,
       laneOf: (request) => match(request).lane,

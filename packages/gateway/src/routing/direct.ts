@@ -8,6 +8,7 @@ import type { Incoming } from '../server/incoming.js';
 import { requestOf } from '../server/web-request.js';
 import { relay } from '../upstream/relay.js';
 import type { Upstream } from '../upstream/upstream.js';
+import type { Admit } from './admission.js';
 import type { Filter, Handler } from './filters.js';
 
 /** A route with an upstream and no filters but rules. */
@@ -18,7 +19,8 @@ interface Lane {
 }
 
 interface Parts {
-  inbound: HttpInbound<Request>;
+  inbound: HttpInbound<Request, true>;
+  admit: Admit | undefined;
   echo(): Record<string, string>;
   /** The rules for every request. */
   steps: readonly RuleStep[];
@@ -59,6 +61,8 @@ export function offerDirectWay(gateway: Handler, parts: Parts): void {
 // Callbacks, as on Node 20 and 22 every promise runs the hooks of AsyncLocalStorage.
 function pass(parts: Parts, lane: Lane | Error, exchange: Exchange, incoming: Incoming): void {
   const steps = lane instanceof Error ? parts.steps : lane.steps;
+  // Only a function of `deriveFrom` gets the request, and that takes any kind.
+  const request = incoming as unknown as Request;
   let bytes: Buffer | undefined;
 
   /** The upstream's connection may belong to another request's scope. */
@@ -91,11 +95,11 @@ function pass(parts: Parts, lane: Lane | Error, exchange: Exchange, incoming: In
       step.merge(incoming);
     }
     if (lane instanceof Error) throw lane;
+    parts.admit?.(request, incoming);
     relay(lane.upstream, exchange, incoming, bytes, parts.echo(), fail);
   }
 
-  // Only a function of `deriveFrom` gets the request, and that takes any kind.
-  parts.inbound.handle(incoming as unknown as Request, incoming, undefined, (refusal) => {
+  void parts.inbound.handle(request, incoming, undefined, (refusal) => {
     if (refusal) return fail(refusal);
     try {
       advance(0);

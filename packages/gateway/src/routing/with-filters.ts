@@ -25,8 +25,12 @@ export function withFilters(
   return async function fetchWithFilters(input, init) {
     // A Request does not show its dispatcher, and a redirect needs it again.
     const rest = init?.dispatcher && { dispatcher: init.dispatcher };
+    // In the caller's scope, an error of `required` can say that there is none.
+    const begin = options?.required
+      ? MetadataContext.transferMetadataContext(beginCall)
+      : beginCall;
     const run = chain(steps, (request) => {
-      const call = beginCall(
+      const call = begin(
         MetadataContext.current(),
         () => request.url,
         (name) => request.headers.get(name),

@@ -1,7 +1,7 @@
 import type { MetadataContext } from '@ctx/core';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { FAILURE_HEADERS, toldOf } from '../http/failure-response.js';
+import { failureHeaders, toldOf } from '../http/failure-response.js';
 import type { HeaderLines } from '../http/header-lines.js';
 import type { Incoming } from './incoming.js';
 import { tunnel } from './tunnel.js';
@@ -44,7 +44,11 @@ export class Exchange {
     const body = Buffer.from(text);
     // A head that Node refused has left its status text behind.
     this.res.statusMessage = '';
-    this.res.writeHead(status, { ...echo, ...FAILURE_HEADERS, 'content-length': body.length });
+    this.res.writeHead(status, {
+      ...echo,
+      ...failureHeaders(error),
+      'content-length': body.length,
+    });
     this.res.end(body);
   }
 

@@ -14,6 +14,8 @@ import type { Outgoing, Upstream } from './upstream.js';
 export interface Trip {
   /** If `serve` took the request. */
   readonly exchange: Exchange | undefined;
+  /** The request as it came, before any filter. */
+  readonly received: Request;
   /** Resolves if the upstream fails in the middle of its body. */
   brokenOff?: Promise<UpstreamError>;
 }

@@ -58,6 +58,7 @@ export type InboundGroup =
   | 'untrusted headers'
   | 'derive'
   | 'async derive'
+  | 'required, where callers are trusted by default'
   | 'refusal headers'
   | 'required'
   | 'required by the request'

@@ -38,10 +38,6 @@ export function requiredCases(group: Group, start: StartApp, problems: Problem[]
       expect((await app.send({ headers: { 'tenant-id': 'forged' } })).status).toBe(400);
     });
 
-    it('refuses to start with derive and no trust', async () => {
-      await expect(start({ options: { derive: ofUser, required } })).rejects.toThrow(/trust/);
-    });
-
     it('reports once that it names no field', async () => {
       const name = `field-${crypto.randomUUID()}`;
       const app = await start({ options: { required: [name] } });
@@ -155,6 +151,12 @@ export function requiredCases(group: Group, start: StartApp, problems: Problem[]
       const request = { path: '/json', body: JSON.stringify(body) };
       const answer = await app.ask({ 'content-type': 'application/json' }, request);
       expect(answer).toEqual([of('A'), body]);
+    });
+  });
+
+  group('required, where callers are trusted by default', () => {
+    it('refuses to start with derive and no trust', async () => {
+      await expect(start({ options: { derive: ofUser, required } })).rejects.toThrow(/trust/);
     });
   });
 
