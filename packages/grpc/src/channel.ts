@@ -1,6 +1,8 @@
 import { MissingMetadataError } from '@ctx/core';
 import { holdScope, type grpcOutbound } from '@ctx/core/adapter';
+import { hasInternals } from '@ctx/inlined/internals';
 import type { ChannelInterface as Channel, Metadata } from '@grpc/grpc-js';
+import { CALL } from './internals.js';
 import { unsentStatus } from './refusal.js';
 import { originsOf } from './target.js';
 
@@ -21,6 +23,7 @@ export function scopeChannel(channel: Channel): void {
   const { createCall, getConnectivityState, watchConnectivityState } = channel;
   // A connection outlives the request that happens to open it, and starts the calls that wait.
   const outside = holdScope('none');
+  let isCallChecked = false;
 
   channel.getConnectivityState = (...args) => outside.apply(getConnectivityState, channel, args);
   channel.watchConnectivityState = (state, deadline, callback) =>
@@ -29,6 +32,7 @@ export function scopeChannel(channel: Channel): void {
   channel.createCall = (...args) => {
     const scope = holdScope();
     const call = createCall.apply(channel, args);
+    isCallChecked ||= hasInternals(call, CALL);
     const { start, sendMessageWithContext } = call;
     const startInScope: typeof start = (metadata, listener) => {
       const isReady = getConnectivityState.call(channel, false) === READY;

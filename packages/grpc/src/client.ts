@@ -1,8 +1,10 @@
 import { MissingMetadataError } from '@ctx/core';
 import { grpcOutbound, holdScope, type OutboundOptions } from '@ctx/core/adapter';
+import { hasInternals } from '@ctx/inlined/internals';
 import type { ChannelInterface as Channel, Client, Metadata } from '@grpc/grpc-js';
 import type { EventEmitter } from 'node:events';
 import { scopeChannel, sendThroughChannel, type Setup } from './channel.js';
+import { CLIENT } from './internals.js';
 import { unsentCall } from './refusal.js';
 import { originsOf } from './target.js';
 
@@ -37,6 +39,7 @@ export function withMetadataContext<
     if (options) Object.assign(Reflect.get(client, SETUP) as Setup, setup);
     return client;
   }
+  if ('makeUnaryRequest' in Object(client)) hasInternals(client, CLIENT);
   // A client takes the Metadata of another copy of grpc-js for call options, so it is asked for its own.
   const blank = (client as Internals | undefined)?.checkMetadataAndOptions?.().metadata;
   if (blank) instrument(client, blank.constructor as typeof Metadata, setup);

@@ -1,18 +1,14 @@
 import { MetadataContext } from '@ctx/core';
-import {
-  httpInbound,
-  refuseRequest,
-  runAsLayer,
-  runInFreshScope,
-  type HttpInbound,
-  type InboundOptions,
-} from '@ctx/core/adapter';
+import { refuseRequest, runAsLayer, runInFreshScope } from '@ctx/core/adapter';
+import { around } from '@ctx/inlined/around';
+import { hasInternals } from '@ctx/inlined/internals';
 import { AsyncResource } from 'node:async_hooks';
 import type { EventEmitter } from 'node:events';
 import type { IncomingMessage } from 'node:http';
 import type { Duplex } from 'node:stream';
-import { around } from './around.js';
 import { writeAsBytes } from './handshake-response.js';
+import { WS_SERVER } from './internals.js';
+import type { Setup } from './setup.js';
 import { callBackInCallersScope, scopeFinish, scopeSocket } from './socket-events.js';
 
 // By shape, so that users of this package need neither ws nor its types to resolve to our copy.
@@ -20,29 +16,13 @@ export interface Server {
   handleUpgrade(request: never, socket: never, head: never, callback: never): void;
 }
 
-type RealServer = EventEmitter & { options?: object };
+type RealServer = EventEmitter & { options: object };
 type Upgraded = (client: EventEmitter, ...rest: unknown[]) => unknown;
 type Upgrade = [request: IncomingMessage, socket: Duplex, head: Buffer, callback: Upgraded];
 
-const SETUP = Symbol.for('@ctx/ws');
-
-interface Setup {
-  inbound: HttpInbound<IncomingMessage, true>;
-}
-
-export function instrumentServer(
-  server: Server,
-  options?: InboundOptions<IncomingMessage>,
-): Server {
-  const inbound = httpInbound(options, { canWait: true });
-  const known = (server as { [SETUP]?: Setup })[SETUP];
-  if (!known) instrument(server as Server & RealServer, { inbound });
-  else if (options) known.inbound = inbound;
-  return server;
-}
-
 // verifyClient may answer from someone else's callback, so each step after it is a layer.
-function instrument(server: RealServer, setup: Setup): void {
+export function hookWs(given: Server, setup: Setup): void {
+  const server = given as Server & RealServer;
   around(server, 'handleUpgrade', (handleUpgrade, args) => {
     const [request, socket, head, callback, ...rest] = args as [...Upgrade, ...unknown[]];
     const upgraded: Upgraded = (client, ...more) =>
@@ -60,9 +40,11 @@ function instrument(server: RealServer, setup: Setup): void {
     });
   });
 
-  around(server.options ?? {}, 'handleProtocols', (choose, args) =>
-    runAsLayer(args[1] as IncomingMessage, choose, args),
-  );
+  if (hasInternals(server, WS_SERVER)) {
+    around(server.options, 'handleProtocols', (choose, args) =>
+      runAsLayer(args[1] as IncomingMessage, choose, args),
+    );
+  }
 
   around(server, 'emit', (emit, args) => {
     const [event, lines, request] = args as [unknown, string[], IncomingMessage];
@@ -77,7 +59,6 @@ function instrument(server: RealServer, setup: Setup): void {
     });
   });
   callBackInCallersScope(server, 'close');
-  Object.defineProperty(server, SETUP, { value: setup });
 }
 
 /** Reads the scope anew each time, so that what authentication merges later counts too. */
@@ -93,5 +74,5 @@ function addEcho(lines: string[], request: IncomingMessage, echo: Record<string,
     isSet(name) ? [] : `${name}: ${value}`,
   );
   lines.push(...added);
-  if (added.some((line) => /[^ -~]/.test(line))) writeAsBytes(request.socket, added);
+  writeAsBytes(request.socket, added);
 }

@@ -1,7 +1,7 @@
 import { bindCallbacks, type MetadataContext } from '@ctx/core';
 import { runInFreshScope } from '@ctx/core/adapter';
+import { around } from '@ctx/inlined/around';
 import type { EventEmitter } from 'node:events';
-import { around } from './around.js';
 
 const bindToCaller = bindCallbacks((argument: unknown) => argument);
 

@@ -5,7 +5,6 @@ import type { IncomingMessage } from 'node:http';
 import { logger } from '../hooking/logger.js';
 import { handleInFreshScope } from '../hooking/observables.js';
 import { thisScope } from '../hooking/scopes.js';
-import { hookSocketIo, isSocketIo } from './socket-io.js';
 import { wrapMethod } from '../hooking/wrap-method.js';
 
 type Options = InboundOptions<IncomingMessage>;
@@ -32,8 +31,10 @@ function hookAdapter(adapter: object, options: Options): void {
 
   wrapMethod(adapter, 'create', (create, args) => {
     const server = create(...args) as object;
-    if (isSocketIo(server)) hookSocketIo(server, options);
-    else if (isWs(server)) withMetadataContext(server, options);
+    // For a namespace of socket.io, Nest's adapter gives that in place of its server.
+    const known =
+      [server, Reflect.get(server, 'server') as unknown].find(isSocketIo) ?? [server].find(isWs);
+    if (known) withMetadataContext(known, options);
     else if (readsHandshakes) {
       readsHandshakes = false;
       logger().warn(
@@ -55,6 +56,10 @@ function hookAdapter(adapter: object, options: Options): void {
     }));
     return bind(...args.with(1, handlers));
   });
+}
+
+function isSocketIo(server: unknown): server is { attach(): void; of(): void } {
+  return 'attach' in Object(server) && 'of' in Object(server);
 }
 
 function isWs(server: object): server is { handleUpgrade(): void } {
