@@ -22,7 +22,7 @@ export { runInRequestScope } from './server/request-scope.js';
 export { shareAcrossCopies } from './base/across-copies.js';
 export { holdLayer, runAsLayer } from './server/layers.js';
 export { warnThrough } from './config/on-problem.js';
-export { settledHeaders } from './client/settled.js';
+export { runAsSettled, settledHeaders } from './client/settled.js';
 export { holdScope, type HeldScope } from './context/held-scope.js';
 export { callFetch } from './client/fetch/call-fetch.js';
 export { lowerLayer } from './client/lower-layer.js';

@@ -98,6 +98,17 @@ it("sends with a plain call that a wrapped client's interceptor makes", async ()
   expect([server.fields(), tokens.fields()]).toEqual([[{}], [SENT_A]]);
 });
 
+it("shows no mark to a wrapped WebSocket's finishRequest, which may sign the headers", async () => {
+  const server = await startRecorder();
+  register();
+  let names;
+  const finishRequest = (request) => ((names = request.getHeaderNames()), request.end());
+  const Socket = wrapWs(WebSocket, { destinations: [] });
+  await asA(() => once(new Socket(server.url.replace('http', 'ws'), { finishRequest }), 'error'));
+  expect(names.sort()).toEqual(Object.keys(server.requests[0].headers).sort());
+  expect(server.fields()).toEqual([{}]);
+});
+
 it("lets a framework's adapter tighten the trust", async () => {
   register();
   const app = new Koa().use(metadataContext({ trust: ['processes'] }));

@@ -9,7 +9,8 @@ export function sendWithFetch(layer: ReturnType<typeof lowerLayer>): Undo[] {
     patch(globalThis, 'fetch', (send, self, args) => {
       const [input, init] = args as Parameters<typeof fetch>;
       const request = typeof input === 'object' ? input : undefined;
-      if (layer.isSettled('', init, request)) return send.apply(self, args);
+      const url = (request as Partial<Request> | undefined)?.url ?? (input as string | URL);
+      if (layer.isSettled(url, init, request)) return send.apply(self, args);
       return callFetch(
         send as typeof fetch,
         self,
