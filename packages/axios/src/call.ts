@@ -1,163 +1,127 @@
 import type { MetadataContext } from '@ctx/core';
-import { settledHeaders, type OutboundCall, type revisableOutbound } from '@ctx/core/adapter';
 import type { Axios, AxiosRequestTransformer, InternalAxiosRequestConfig } from 'axios';
-import { debuglog } from 'node:util';
-import { hideHeader, readHeader, writeHeader, type Headers } from './headers.js';
+import { copyOf, Fields, NOTHING, type Rules } from './fields.js';
+import { hasProcessHook, keepFromProcessHook } from './process-hook.js';
 import { hookRedirects } from './redirects.js';
 import { isStreamed, withByteChunks } from './stream-body.js';
-import { urlOf } from './url.js';
 
-export interface Setup {
-  decide: ReturnType<typeof revisableOutbound>;
-  /** Whether the option `required` is set. */
-  requires: boolean;
-}
-
-/** `ctxUndo` takes a call's context off a config that is sent again. Older axios drops symbols. */
+/**
+ * Until a call ends, `ctxUndo` takes it off its config, or off a copy that is sent again. It is a
+ * plain member because copies keep nothing else: older axios drops symbols.
+ */
 export type Config = InternalAxiosRequestConfig & { ctxUndo?: (config: Config) => void };
 
-export const TRACED: boolean = debuglog('ctx').enabled;
+/** Gives a config, or a copy of it, the app's own value of an option back. */
+export type Unhook = (config: Config) => void;
 
-const NOTHING: OutboundCall = { headers: {}, redirect: () => ({}) };
-
-const copyOf = <T extends object>(object: T): T =>
-  Object.assign(Object.create(Object.getPrototypeOf(object) as object) as T, object);
-
-/** Keeps one call's config in step with its context, from before the interceptors to the wire. */
+/** One call, from before its interceptors to its end. */
 export class Call {
-  /** Gives a config the app's own options back, and leaves the fields on it. */
-  unhook: ((config: Config) => void) | undefined;
-  #headers: Headers;
-  #decision = NOTHING;
-  /** What the decision rests on: the URL, if it mattered, and what the call itself set. */
-  #url: { text: string; forQuery: Axios | undefined } | undefined;
-  #fields: { name: string; own: unknown; left: unknown }[] = [];
+  readonly #fields: Fields;
+  /** In the order to run them: a later hook may wrap an earlier one. */
+  #unhooks: Unhook[] = [];
 
   constructor(
+    /** The latest: an interceptor may give another. */
     public config: Config,
-    private readonly context: MetadataContext,
-    private readonly setup: Setup,
-    private readonly axios: Axios,
+    context: MetadataContext,
+    rules: Rules,
+    axios: Axios,
   ) {
-    this.#headers = config.headers;
+    this.#fields = new Fields(config, context, rules, axios);
     config.ctxUndo = this.#undo;
-    this.#addHeaders(true);
   }
 
-  /** Decides again if an interceptor has changed the URL or the fields. */
-  revise(config: Config, final = false): Config {
+  /** Brings the fields up to date with what an interceptor gave. */
+  update(given: Config): Config {
     // Without a config, axios raises its own error.
-    if (typeof config !== 'object' || config === null) return config;
-    // What an interceptor brings along may be shared between calls, so we write to a copy.
-    if (!final && (config.ctxUndo !== this.#undo || Object.isFrozen(config))) {
-      config = Object.assign(copyOf(config), { ctxUndo: this.#undo });
-    }
-    this.config = config;
-    const headers: object | undefined = config.headers;
-    if (headers !== this.#headers) {
-      // axios turns `Headers` and pairs into its own type before the transforms.
-      if (!headers || (Symbol.iterator in headers && !('toJSON' in headers))) return config;
-      this.#headers = config.headers = copyOf(config.headers);
-    }
-    if (this.#isStale() || (final && (TRACED || this.setup.requires))) {
-      this.#removeHeaders(config);
-      this.#addHeaders(!final);
-    }
-    return config;
+    if (typeof given !== 'object' || given === null) return given;
+    // A config that an interceptor brings along may be shared between calls, so we write to a copy.
+    const isOurs = given.ctxUndo === this.#undo && !Object.isFrozen(given);
+    this.config = isOurs ? given : Object.assign(copyOf(given), { ctxUndo: this.#undo });
+    this.unhook(this.config);
+    this.#fields.update(this.config, 'draft');
+    return this.config;
   }
 
-  /** Has the last transform settle the call, as nothing can change its URL after that. */
-  arm(config: Config): Config {
-    // axios will refuse these before any transform; older versions skip the response list too.
+  /** The transforms are the last of the app's code that can change the URL, so we run them. */
+  hookTransforms(config: Config): Config {
+    // axios will refuse these before any transform, and older versions skip the response steps too.
     if (Object(config) !== config || config.signal?.aborted || config.cancelToken?.reason) {
       this.end(config);
       return config;
     }
-    this.unhook?.(config);
+    this.unhook(config);
     const own = config.transformRequest;
-    const transforms = Array.isArray(own) ? own.slice() : own ? [own] : [];
-    const last = transforms.pop();
-    const settle = (sent: Config, data: unknown) => this.#settle(sent, data);
-    const transform: AxiosRequestTransformer = function (...args) {
-      this.transformRequest = own;
-      return settle(this, last ? last.apply(this, args) : args[0]);
+    const run = (sent: Config, data: unknown) => this.#transform(sent, own, data);
+    const hook: AxiosRequestTransformer = function (data) {
+      return run(this, data);
     };
-    // Named first: V8 puts a literal that is assigned straight to a property, and all it holds, into
-    // old space.
-    function unhook(unsent: Config): void {
-      if ([unsent.transformRequest].flat().includes(transform)) unsent.transformRequest = own;
-    }
-    this.unhook = unhook;
-    transforms.push(transform);
-    config.transformRequest = transforms;
+    config.transformRequest = hook;
+    this.#unhooks = [
+      (unsent) => {
+        if (unsent.transformRequest === hook) unsent.transformRequest = own;
+      },
+    ];
     return config;
+  }
+
+  /** Gives a config the app's own options back, and leaves the fields on it. */
+  unhook(config: Config): void {
+    for (const unhook of this.#unhooks) unhook(config);
   }
 
   /** From here on, a copy of the config or of its headers takes nothing of this call along. */
   end(config: Config | undefined): void {
     if (config?.ctxUndo !== this.#undo) return;
     // What an interceptor has frozen keeps `ctxUndo` instead.
-    if (Object.isExtensible(config) && Object.isExtensible(config.headers))
-      this.#undo(config, hideHeader);
+    if (!Object.isExtensible(config) || !Object.isExtensible(config.headers)) return;
+    this.unhook(config);
+    this.#fields.hide(config.headers);
+    delete config.ctxUndo;
   }
 
-  #settle(config: Config, data: unknown): unknown {
-    this.revise(config, true);
-    this.unhook = undefined;
-    const mark = settledHeaders();
-    if (this.#decision === NOTHING && !mark && !isStreamed(data)) return data;
-    if (mark) Object.assign(config.headers, mark);
-    const body = withByteChunks(data, this.#decision.headers);
-    const unhookRedirects = hookRedirects(config, this.#decision);
-    function unhook(sent: Config): void {
-      unhookRedirects(sent);
-      if (body !== data && sent.data === body) sent.data = data;
-      for (const name in mark) delete sent.headers[name];
-    }
-    this.unhook = unhook;
-    return body;
-  }
-
-  #addHeaders(draft: boolean): void {
-    const headers = this.#headers;
-    const keys = Object.keys(headers);
-    this.#url = undefined;
-    this.#fields = [];
-    const url = (withQuery: boolean) => {
-      const forQuery = withQuery ? this.axios : undefined;
-      return (this.#url ??= { text: urlOf(this.config, forQuery), forQuery }).text;
-    };
-    const ownHeader = (name: string) => {
-      const own = readHeader(headers, name, keys);
-      this.#fields.push({ name, own, left: own });
-      return own;
-    };
-    this.#decision = this.setup.decide(this.context, url, ownHeader, draft) ?? NOTHING;
-    for (const field of this.#fields) {
-      const added = this.#decision.headers[field.name];
-      if (typeof added !== 'string') continue;
-      if (field.own !== undefined) writeHeader(headers, field.name, undefined);
-      headers[field.name] = field.left = added;
-    }
-  }
-
-  #isStale(): boolean {
-    if (this.#url && this.#url.text !== urlOf(this.config, this.#url.forQuery)) return true;
-    const keys = Object.keys(this.#headers);
-    return this.#fields.some(({ name, left }) => readHeader(this.#headers, name, keys) !== left);
-  }
-
-  /** A header that someone has changed since is theirs. */
-  #removeHeaders({ headers }: Config, write: typeof hideHeader = writeHeader): void {
-    const keys = Object.keys(headers);
-    for (const { name, own, left } of this.#fields) {
-      if (left !== own && readHeader(headers, name, keys) === left) write(headers, name, own, left);
-    }
-  }
-
-  readonly #undo = (config: Config, write?: typeof hideHeader): void => {
-    this.unhook?.(config);
-    this.#removeHeaders(config, write);
+  readonly #undo = (config: Config): void => {
+    this.unhook(config);
+    this.#fields.remove(config.headers);
     delete config.ctxUndo;
   };
+
+  /** `config` is the one that the adapter will get. */
+  #transform(config: Config, transforms: Config['transformRequest'], given: unknown): unknown {
+    this.config = config;
+    config.transformRequest = transforms;
+    // With no interceptor to show them to, the fields come only now. That spares axios a pass over
+    // them, which is about 3% of a call.
+    if (!this.#fields.decision) this.#fields.update(config, 'draft');
+    const data = runTransforms(config, given);
+    this.#fields.update(config, 'final');
+    return this.#hookAdapter(config, data);
+  }
+
+  /** Gives the body to send. */
+  #hookAdapter(config: Config, data: unknown): unknown {
+    const { decision = NOTHING } = this.#fields;
+    this.#unhooks = [];
+    if (decision === NOTHING && !hasProcessHook() && !isStreamed(data)) return data;
+    this.#unhooks = [hookRedirects(config, decision)];
+    if (hasProcessHook()) this.#unhooks.unshift(keepFromProcessHook(config));
+    const body = withByteChunks(data, decision.headers);
+    if (body !== data) {
+      this.#unhooks.push((sent) => {
+        if (sent.data === body) sent.data = data;
+      });
+    }
+    return body;
+  }
+}
+
+/** As axios would, which has normalised the headers for the first one already. */
+function runTransforms(config: Config, given: unknown): unknown {
+  const { transformRequest, headers } = config;
+  if (!transformRequest) return given;
+  const transforms = Array.isArray(transformRequest) ? transformRequest : [transformRequest];
+  return transforms.reduce((data, transform, at) => {
+    const args = [data, at === 0 ? headers : headers.normalize(false), undefined];
+    return Reflect.apply(transform, config, args);
+  }, given);
 }

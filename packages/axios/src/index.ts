@@ -1,22 +1,29 @@
+// What this adapter guarantees, and where:
+//
+// 1. A call sends the context of the moment at which it was made.                     steps.ts
+// 2. Interceptors and transforms see the fields among the headers, as they would
+//    be sent to the URL so far.                                                       fields.ts
+// 3. The final URL decides on `destinations` and `required`,                          call.ts
+//    and each redirect decides again.                                                 redirects.ts
+// 4. A config that is sent again gets the context of that moment,                     call.ts
+//    and a copy of an ended call's headers has none of its fields.                    ended-headers.ts
+// 5. A hook on the whole process, such as @ctx/node, adds nothing to the call.        process-hook.ts
+// 6. Nothing else changes: the app finds its own options and interceptors as it left them.
+//
+// A call goes through these stages, and `Call` has a method for each of ours:
+//
+//   request interceptors  →  transforms  →  adapter  →  response interceptors
+//   update, around each      #transform                 unhook before them, end after them
 import { MetadataContext } from '@ctx/core';
-import { revisableOutbound, settledHeaders, type OutboundOptions } from '@ctx/core/adapter';
+import { revisableOutbound, type OutboundOptions } from '@ctx/core/adapter';
 import type { Axios, AxiosInstance } from 'axios';
-import { Call, TRACED, type Config, type Setup } from './call.js';
+import { debuglog } from 'node:util';
+import { Call, type Config } from './call.js';
+import type { Rules } from './fields.js';
+import { interceptorLists } from './internals.js';
+import { hasProcessHook } from './process-hook.js';
+import { addSteps } from './steps.js';
 import { isStreamed } from './stream-body.js';
-
-/** What axios finds in an interceptor list. It walks the list anew for each call, at the call. */
-interface Interceptor {
-  fulfilled(value: never): unknown;
-  rejected?(error: never): unknown;
-  synchronous?: boolean;
-  runWhen?(config: Config): boolean;
-}
-
-type Visit = (interceptor: Interceptor) => void;
-
-interface InterceptorList {
-  forEach(visit: Visit): void;
-}
 
 // By shape, as axios has one set of types for ESM and another for CommonJS.
 interface Instance {
@@ -24,7 +31,10 @@ interface Instance {
   getUri(config?: never): string;
 }
 
-const SETUP = Symbol.for('@ctx/axios');
+/** On a wrapped instance. @ctx/nest looks for it, and so do other copies of this package. */
+const RULES = Symbol.for('@ctx/axios');
+
+const TRACED = debuglog('ctx').enabled;
 
 /**
  * Makes an axios instance, and those created from it, send the current context, and returns it.
@@ -38,101 +48,35 @@ export function withMetadataContext<T extends Instance>(instance: T, options?: O
       'withMetadataContext() takes an axios instance: withMetadataContext(axios.create()).',
     );
   }
-  const setup = { decide: revisableOutbound(options), requires: options?.required !== undefined };
-  const known = (instance as { [SETUP]?: Setup })[SETUP];
-  if (!known) instrument(instance as unknown as Axios, setup);
-  else if (options) Object.assign(known, setup);
+  const rules: Rules = {
+    decide: revisableOutbound(options),
+    needsFinalDecision: TRACED || options?.required !== undefined,
+  };
+  const earlier = (instance as { [RULES]?: Rules })[RULES];
+  if (!earlier) instrument(instance as unknown as Axios, rules);
+  else if (options) Object.assign(earlier, rules);
   return instance;
 }
 
-// Registered interceptors would not do: ours must run first and last whatever is added later,
-// survive clear(), and see the context at the moment of the call.
-function instrument<T extends Axios>(instance: T, setup: Setup): T {
-  const { request, response } = instance.interceptors as unknown as Record<
-    'request' | 'response',
-    InterceptorList
-  >;
-  const eachRequest = request.forEach.bind(request);
-  const eachResponse = response.forEach.bind(response);
-
-  // axios walks the response list right after the request list.
-  let begun: Call | undefined;
-
-  request.forEach = (visit) => {
-    // Only axios asks `runWhen` during the walk. Code that copies the list gets nothing of a call.
-    let asked: Config | undefined;
-    visit({ fulfilled: same, synchronous: true, runWhen: (config) => ((asked = config), false) });
-    const call = asked && begin(asked, { ...setup }, instance);
-    if (call) surround(call, eachRequest, visit);
-    else eachRequest(visit);
-    begun = call;
-  };
-  response.forEach = (visit) => {
-    const call = begun;
-    begun = undefined;
-    if (call) conclude(call, eachResponse, visit);
-    else eachResponse(visit);
-  };
-
+function instrument<T extends Axios>(instance: T, rules: Rules): T {
+  addSteps(interceptorLists(instance), (config) => begin(config, rules, instance));
   const { create } = instance as unknown as Partial<AxiosInstance>;
   if (create) {
     (instance as unknown as AxiosInstance).create = (config) =>
-      instrument(create(config), { ...setup });
+      instrument(create(config), { ...rules });
   }
-  return Object.defineProperty(instance, SETUP, { value: setup });
+  return Object.defineProperty(instance, RULES, { value: rules });
 }
 
-const same = (value: unknown) => value;
-
-function begin(config: Config, setup: Setup, axios: Axios): Call | undefined {
+/** Gives nothing for a call that can be left to axios. */
+function begin(config: Config, rules: Rules, axios: Axios): Call | undefined {
   config.ctxUndo?.(config);
   const context = MetadataContext.current();
-  // Even with nothing to send, a call is traced, is marked, and has its body kept from other scopes.
-  const isPlain = !TRACED && !setup.requires && !settledHeaders() && !isStreamed(config.data);
-  return isPlain && context.isEffectivelyEmpty()
-    ? undefined
-    : new Call(config, context, setup, axios);
-}
-
-/** Visits the app's interceptors with a step of `call` on each side of each. */
-function surround(call: Call, each: (visit: Visit) => void, visit: Visit): void {
-  // axios runs the list forwards or backwards, by a setting, so either end may be the last.
-  let ends = 0;
-  const atEnd = (config: Config) => (ends++ ? call.arm(call.revise(config)) : config);
-  let count = 0;
-  each((interceptor) => {
-    visit({ fulfilled: count++ ? (config) => call.revise(config) : atEnd, synchronous: true });
-    const { synchronous, rejected } = interceptor;
-    if (!synchronous || !rejected) return visit(interceptor);
-    // When such an interceptor throws and recovers, axios skips the rest of the list.
-    visit({
-      ...interceptor,
-      runWhen: (config) => interceptor.runWhen?.(config) !== false,
-      rejected(error) {
-        call.arm(call.config);
-        return rejected.call(this, error);
-      },
-    });
-  });
-  if (count) visit({ fulfilled: atEnd, synchronous: true });
-  else call.arm(call.config);
-}
-
-/** A cache needs the fields beside a response. A retry must not find them beside an error. */
-function conclude(call: Call, each: (visit: Visit) => void, visit: Visit): void {
-  function fulfilled(outcome: { config?: Config } | undefined) {
-    call.end(call.config);
-    call.end(outcome?.config);
-    return outcome;
-  }
-  function rejected(error: { config?: Config } | undefined) {
-    throw fulfilled(error);
-  }
-  let count = 0;
-  each((interceptor) => {
-    if (!count++)
-      visit({ fulfilled: (response) => (call.unhook?.(call.config), response), rejected });
-    visit(interceptor);
-  });
-  visit({ fulfilled, rejected });
+  const hasWork =
+    !context.isEffectivelyEmpty() ||
+    rules.needsFinalDecision ||
+    hasProcessHook() ||
+    // Whoever frees a pooled connection would read the stream in their own context.
+    isStreamed(config.data);
+  return hasWork ? new Call(config, context, rules, axios) : undefined;
 }

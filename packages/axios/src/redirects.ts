@@ -1,7 +1,10 @@
 import { bindAsyncIterable } from '@ctx/core';
-import { callFetch, settledHeaders, type OutboundCall } from '@ctx/core/adapter';
+import { callFetch, type OutboundCall } from '@ctx/core/adapter';
 import type { InternalAxiosRequestConfig as Config } from 'axios';
+import { adapterOf } from './adapter.js';
+import type { Unhook } from './call.js';
 import { writeHeader, type Headers } from './headers.js';
+import { globalDispatcher, missingDispatcher } from './internals.js';
 import { isStreamed } from './stream-body.js';
 import { redirectUrl, urlOf } from './url.js';
 
@@ -13,27 +16,29 @@ interface Dispatcher {
   ): boolean;
 }
 
-/** Has `call` decide on each redirect, whichever adapter axios uses. Gives a way to undo that. */
-export function hookRedirects(config: Config, call: OutboundCall): (sent: Config) => void {
-  const { adapter, beforeRedirect, env, fetchOptions } = config;
+/**
+ * Has `call` decide on each redirect. Each kind of adapter has its own option for that:
+ * - `http`, by name or as a function, calls `beforeRedirect`.
+ * - `fetch` by name calls `env.fetch`, where core follows the redirects itself.
+ * - `fetch` as a function ignores `env`, but hands each hop to `fetchOptions.dispatcher`.
+ */
+export function hookRedirects(config: Config, call: OutboundCall): Unhook {
+  const { beforeRedirect, env, fetchOptions } = config;
   const hook: Config['beforeRedirect'] = function (this: unknown, options, ...details) {
     beforeRedirect?.call(this, options, ...details);
     const changes = call.redirect(redirectUrl(options, urlOf(config)));
     for (const name in changes) writeHeader(options.headers as Headers, name, changes[name]);
   };
   config.beforeRedirect = hook;
-  // The first of these that Node supports is used; a function could be either.
-  const chosen = Array.isArray(adapter) ? adapter.find((one) => one !== 'xhr') : adapter;
-  if (chosen !== 'http') {
-    const dispatcher = new Hops(
-      call,
-      (fetchOptions as Hopping | undefined)?.dispatcher,
-      env?.fetch,
-    );
+  const adapter = adapterOf(config);
+  if (adapter !== 'http') {
+    const own = (fetchOptions as FetchOptions | undefined)?.dispatcher;
+    const dispatcher = new Hops(call, own, env?.fetch);
     config.fetchOptions = fetchOptions ? { ...fetchOptions, dispatcher } : { dispatcher };
-    if (typeof chosen !== 'function' || env?.fetch) config.env = { ...env, fetch: fetchByHops };
+    if (typeof adapter !== 'function' || env?.fetch) config.env = { ...env, fetch: fetchByHops };
   }
   return (sent) => {
+    // In a copy of the config, only the function is still the same object.
     if (sent.beforeRedirect !== hook) return;
     if (beforeRedirect) sent.beforeRedirect = beforeRedirect;
     else delete sent.beforeRedirect;
@@ -43,20 +48,23 @@ export function hookRedirects(config: Config, call: OutboundCall): (sent: Config
   };
 }
 
-type Hopping = { dispatcher?: Dispatcher };
+type FetchOptions = { dispatcher?: Dispatcher };
 
-/** axios caches an adapter for each `env.fetch` for good, so one function serves every call. */
+/**
+ * axios keeps an adapter for each `env.fetch` for good, so this one function serves every call. It
+ * finds the call in the dispatcher, and puts the app's own dispatcher back.
+ */
 const fetchByHops: typeof fetch = (input, init) => {
-  const { dispatcher, ...rest } = (init ?? {}) as Hopping;
+  const { dispatcher, ...rest } = (init ?? {}) as FetchOptions;
   if (!(dispatcher instanceof Hops)) return fetch(input, init);
   const { call, own, send = fetch } = dispatcher;
-  for (const mark in settledHeaders()) (input as Partial<Request>).headers?.delete(mark);
   const options = (own ? { ...rest, dispatcher: own } : rest) as RequestInit;
   return callFetch(send, undefined, [input, options], () => call);
 };
 
-/** A fetch adapter that was given as a function ignores `env`, but asks its dispatcher for each hop. */
+/** An undici dispatcher for one call, which sees its first request and then each redirect. */
 class Hops implements Dispatcher {
+  /** `fetch` starts each hop from the first one's headers, so the changes add up. */
   #changes: Headers | undefined;
 
   constructor(
@@ -66,24 +74,19 @@ class Hops implements Dispatcher {
   ) {}
 
   get isMockActive() {
-    return (this.own ?? globalDispatcher(1))?.isMockActive;
+    return (this.own ?? (globalDispatcher(1) as Dispatcher | undefined))?.isMockActive;
   }
 
   dispatch(...[options, handler]: Parameters<Dispatcher['dispatch']>): boolean {
     const url = `${String(options.origin)}${options.path}`;
-    this.#changes = { ...this.#changes, ...(this.#changes && this.call.redirect(url)) };
+    const isFirst = this.#changes === undefined;
+    this.#changes = isFirst ? {} : { ...this.#changes, ...this.call.redirect(url) };
     const headers = { ...options.headers };
     for (const name in this.#changes) writeHeader(headers, name, this.#changes[name]);
-    for (const mark in settledHeaders()) delete headers[mark];
     // A call that waits for a pooled connection has its body read by whoever frees that.
     const body = isStreamed(options.body) ? bindAsyncIterable(options.body) : options.body;
-    // undici 8 has a new kind of handler, and keeps the dispatcher for it under a new name.
     const next =
-      this.own ?? globalDispatcher('onConnect' in handler ? 1 : 2) ?? globalDispatcher(1);
+      this.own ?? globalDispatcher('onConnect' in handler ? 1 : 2) ?? missingDispatcher();
     return (next as Dispatcher).dispatch({ ...options, headers, body }, handler);
   }
 }
-
-const globalDispatcher = (version: 1 | 2) =>
-  Reflect.get(globalThis, Symbol.for(`undici.globalDispatcher.${version}`)) as
-    Dispatcher | undefined;

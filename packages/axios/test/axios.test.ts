@@ -201,3 +201,15 @@ it('asks a destinations function about params that only the app can serialise', 
   await as('A', () => http.get(server.url, { params, paramsSerializer: () => '7' }));
   expect(server.fields()).toEqual([sent('A')]);
 });
+
+it.each(['request', 'response'])(
+  'names the member that its %s list lacks, and hooks nothing',
+  (side) => {
+    const http = axios.create();
+    http.interceptors[side] = { use() {} };
+    expect(() => withMetadataContext(http)).toThrow(`"forEach" of interceptors.${side} of axios`);
+    expect(Object.values(http.interceptors).some((list) => Object.hasOwn(list, 'forEach'))).toBe(
+      false,
+    );
+  },
+);

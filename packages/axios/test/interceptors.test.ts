@@ -171,3 +171,26 @@ it.each(['http://localhost', 'http://orders'])(
     expect([await get('/moved'), await get('/left')]).toEqual(['A', '']);
   },
 );
+
+it('shows the fields to runWhen, and to each transform with or without an interceptor', async () => {
+  const server = await startRecorder();
+  const seen = [];
+  const look = (data, headers) => (seen.push(headers.get('tenant-id')), data);
+  const http = withMetadataContext(axios.create({ transformRequest: [look, look] }));
+  await as('A', () => http.get(server.url));
+  const runWhen = ({ headers }) => look(false, headers);
+  http.interceptors.request.use((config) => config, null, { runWhen });
+  await as('B', () => http.get(server.url));
+  expect(seen).toEqual(['A', 'A', 'B', 'B', 'B']);
+});
+
+it("shows the app's own transforms to an interceptor that follows one that has recovered", async () => {
+  const server = await startRecorder();
+  const http = withMetadataContext(axios.create());
+  const { request } = http.interceptors;
+  request.use((config) => (config.transformRequest.push(() => 'added'), config));
+  request.use(null, ({ config }) => config, { synchronous: true });
+  request.use(async (config) => Promise.reject({ config }));
+  await as('A', () => http.post(server.url));
+  expect(server.requests).toMatchObject([{ body: 'added', fields: sent('A') }]);
+});

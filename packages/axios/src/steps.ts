@@ -1,0 +1,101 @@
+import type { Call, Config } from './call.js';
+import type { InterceptorLists, Visit } from './internals.js';
+
+type Walk = (visit: Visit) => void;
+
+/**
+ * Puts steps of ours into each call's chain, around the app's interceptors. They are not registered
+ * with `use()`: those would not stay first and last, and `clear()` would remove them.
+ */
+export function addSteps(
+  { request, response }: InterceptorLists,
+  begin: (config: Config) => Call | undefined,
+): void {
+  const walkRequest = request.forEach.bind(request);
+  const walkResponse = response.forEach.bind(response);
+  // Goes from one walk to the next, which follows it at once.
+  let begun: Call | undefined;
+
+  request.forEach = (visit) => {
+    const config = configOfCall(visit);
+    const call = config && begin(config);
+    if (call) addRequestSteps(call, walkRequest, visit);
+    else walkRequest(visit);
+    begun = call;
+  };
+  response.forEach = (visit) => {
+    const call = begun;
+    begun = undefined;
+    if (call) addResponseSteps(call, walkResponse, visit);
+    else walkResponse(visit);
+  };
+}
+
+/**
+ * An interceptor may run later, when the context has changed, but `runWhen` is asked at the moment
+ * of the call. Code that only copies the list asks no `runWhen`, and so gets no step of any call.
+ */
+function configOfCall(visit: Visit): Config | undefined {
+  let config: Config | undefined;
+  function runWhen(given: Config): false {
+    config = given;
+    return false;
+  }
+  visit({ fulfilled: (same) => same, synchronous: true, runWhen });
+  return config;
+}
+
+/** The chain becomes: end, the app's first, update, the app's second, …, end. */
+function addRequestSteps(call: Call, walk: Walk, visit: Visit): void {
+  const update = (config: Config) => call.update(config);
+  // A setting tells axios to run the chain forwards or backwards, so either end may come last.
+  let endsPassed = 0;
+  const atEnd = (config: Config) =>
+    endsPassed++ === 0 ? config : call.hookTransforms(call.update(config));
+
+  let isEmpty = true;
+  walk((interceptor) => {
+    if (isEmpty) call.update(call.config);
+    visit({ fulfilled: isEmpty ? atEnd : update, synchronous: true });
+    isEmpty = false;
+    const { synchronous, rejected } = interceptor;
+    if (!synchronous || !rejected) return visit(interceptor);
+    visit({
+      ...interceptor,
+      runWhen: (config) => interceptor.runWhen?.(config) !== false,
+      // When a synchronous interceptor throws and recovers, axios skips the rest of the chain.
+      rejected(error) {
+        const outcome = rejected.call(this, error);
+        call.hookTransforms(call.config);
+        return outcome;
+      },
+    });
+  });
+  if (isEmpty) call.hookTransforms(call.config);
+  else visit({ fulfilled: atEnd, synchronous: true });
+}
+
+/**
+ * A call that succeeded ends after the app's interceptors, as a cache stores it by its headers.
+ * One that failed ends before them, so that a retry or a fallback copies none of its fields.
+ */
+function addResponseSteps(call: Call, walk: Walk, visit: Visit): void {
+  type Outcome = { config?: Config } | undefined;
+  function end(outcome: Outcome): Outcome {
+    call.end(call.config);
+    // An adapter or an interceptor may answer with a copy.
+    call.end(outcome?.config);
+    return outcome;
+  }
+  function rejected(error: Outcome): never {
+    throw end(error);
+  }
+
+  let isEmpty = true;
+  walk((interceptor) => {
+    if (isEmpty) visit({ fulfilled: (response) => (call.unhook(call.config), response), rejected });
+    isEmpty = false;
+    visit(interceptor);
+  });
+  visit({ fulfilled: end, rejected });
+}
