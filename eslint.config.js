@@ -4,7 +4,7 @@ import globals from 'globals';
 import ts from 'typescript-eslint';
 
 export default defineConfig(
-  { ignores: ['**/dist', '**/.cache', '**/.turbo'] },
+  { ignores: ['**/dist', '**/.cache', '**/.turbo', '**/generated'] },
   js.configs.recommended,
   ts.configs.strict,
   {

@@ -8,7 +8,7 @@ export default defineConfig({
     // Tests import packages by their public names and get the source; child processes get the build.
     alias: [
       { find: /^@ctx\/([\w-]+)$/, replacement: join(packages, '$1/src/index.ts') },
-      { find: /^@ctx\/([\w-]+)\/([\w-]+)$/, replacement: join(packages, '$1/src/$2.ts') },
+      { find: /^@ctx\/(?!shop\/)([\w-]+)\/([\w-]+)$/, replacement: join(packages, '$1/src/$2.ts') },
     ],
   },
   test: {

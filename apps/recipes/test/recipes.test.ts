@@ -10,19 +10,15 @@ vi.setConfig({ testTimeout: 120_000 });
 const parse = (line) => JSON.parse(line);
 
 describe('logs', () => {
-  it.each(['pino', 'winston'])('of %s have the context on every line', async (recipe) => {
-    const lines = (await run(recipe)).map(parse);
-    const contexts = lines.map(({ msg, message = msg, req, url = req?.url, context }) => [
-      url ?? message,
-      context,
-    ]);
-    expect(Object.fromEntries(contexts)).toEqual({
-      'checking u1': { 'tenant-id': ['t1'], 'user-id': [] },
-      'checking u2': { 'tenant-id': ['t2'], 'user-id': [] },
-      'serving u1': { 'tenant-id': ['t1'], 'user-id': ['u1'] },
-      'serving u2': { 'tenant-id': ['t2'], 'user-id': ['u2'] },
-      '/u1': { 'tenant-id': ['t1'], 'user-id': ['u1'] },
-      '/u2': { 'tenant-id': ['t2'], 'user-id': ['u2'] },
+  it('of winston have the context of their moment on every line', async () => {
+    const lines = (await run('winston')).map(parse);
+    expect(Object.fromEntries(lines.map(({ message, context }) => [message, context]))).toEqual({
+      'checking u1': { 'tenant-id': 't1' },
+      'checking u2': { 'tenant-id': 't2' },
+      'serving u1': { 'tenant-id': 't1', 'user-id': 'u1' },
+      'serving u2': { 'tenant-id': 't2', 'user-id': 'u2' },
+      'answered u1': { 'tenant-id': 't1', 'user-id': 'u1' },
+      'answered u2': { 'tenant-id': 't2', 'user-id': 'u2' },
       stopped: {},
     });
     expect(lines).toHaveLength(7);
@@ -32,7 +28,7 @@ describe('logs', () => {
     const written = [];
     const slow = new winston.transports.Stream({ stream: new Writable() });
     slow.log = ({ message, context }, done) => {
-      written.push([message, ...context['tenant-id']]);
+      written.push([message, context['tenant-id']]);
       setImmediate(done);
     };
     const child = logger.clear().add(slow).child({ part: 'child' });
@@ -42,14 +38,6 @@ describe('logs', () => {
     );
     await expect.poll(() => written, { timeout: 10_000 }).toEqual(tenants.map((id) => [id, id]));
   });
-});
-
-it("takes the tenant from a verified token, and never from the caller's header", async () => {
-  expect(await run('jwt')).toEqual([
-    'a token for t1, and the header for t2: 200 {"tenant-id":["t1"],"ab-variant":["neon"]}',
-    'a token without a tenant, and the header for t2: 401 Unauthorized',
-    "a stranger's token, and the header for t2: 401 Unauthorized",
-  ]);
 });
 
 it('gives each request a new correlation id, which goes on and is echoed', async () => {

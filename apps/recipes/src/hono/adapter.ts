@@ -7,8 +7,8 @@ import { HTTPException } from 'hono/http-exception';
 export type Env = { Bindings: HttpBindings; Variables: { refusal?: Error } };
 
 export function useMetadataContext(app: Hono<Env>, options?: InboundOptions<Request>): void {
-  const inbound = httpInbound(options);
-  app.use(({ req, env, set }, next) =>
+  const inbound = httpInbound(options, { canWait: true });
+  app.use(async ({ req, env, set }, next) =>
     inbound.handle(req.raw, env.incoming, env.outgoing, (error) => {
       // Hono keeps a copy of the headers, which must lose the untrusted ones too.
       for (const name of [...MetadataContext.metadataFields(), 'baggage']) {
@@ -24,6 +24,6 @@ export function useMetadataContext(app: Hono<Env>, options?: InboundOptions<Requ
   app.use(({ var: { refusal } }, next) => {
     if (!refusal) return next();
     if (!(refusal instanceof RequestRejectedError)) throw refusal;
-    throw new HTTPException(refusal.status as 400 | 431, { message: refusal.message });
+    throw new HTTPException(refusal.status as 400, { message: refusal.message });
   });
 }

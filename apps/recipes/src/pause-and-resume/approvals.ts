@@ -14,7 +14,6 @@ export async function resume(db: PGlite, id: string, proceed: () => unknown): Pr
     [id],
   );
   if (!rows[0]) throw new Error(`Nothing is waiting for approval under ${id}.`);
-  // Exactly the stored context: nothing of the approver's request comes along.
-  await MetadataContext.run(rows[0].context, proceed);
+  await MetadataContext.resume(rows[0].context, proceed);
   await db.query('delete from approvals where id = $1', [id]);
 }

@@ -2,7 +2,7 @@ import { MetadataContext } from '@ctx/core';
 
 /** @param {{ order: string, context: import('@ctx/core').DetachedMetadataContext }} task */
 export default function handle({ order, context }) {
-  return MetadataContext.run(context, render, order);
+  return MetadataContext.resume(context, () => render(order));
 }
 
 /** @param {string} order */
