@@ -59,6 +59,29 @@ export interface Entrant {
   stop(): Promise<void>;
 }
 
+/** A process that does each round by itself, and answers with its figure. */
+export async function enterWorker(started: Promise<ContenderProcess>): Promise<Entrant> {
+  const { pid, ask, stop } = await started;
+  return { pid, round: ask, stop };
+}
+
+/** A server that answers each question with its `cpuTime`. A round gives the µs of one request. */
+export function enterServer(
+  server: ContenderProcess,
+  load: { send(count: number): Promise<void>; close(): void },
+  requests: number,
+): Entrant {
+  return {
+    pid: server.pid,
+    async round() {
+      const before = await server.ask();
+      await load.send(requests);
+      return ((await server.ask()) - before) / requests;
+    },
+    stop: () => (load.close(), server.stop()),
+  };
+}
+
 /** V8 gives code that runs once a request its last tier only after some 11,000 of them. */
 export const WARM_UP_CALLS = 20_000;
 
@@ -110,17 +133,6 @@ export async function interleave(
     }
   }
   return Object.fromEntries(samples);
-}
-
-/** In µs, of a server that answers each question with its `cpuTime`. */
-export async function cpuPerRequest(
-  server: ContenderProcess,
-  send: (count: number) => Promise<void>,
-  count: number,
-): Promise<number> {
-  const before = await server.ask();
-  await send(count);
-  return ((await server.ask()) - before) / count;
 }
 
 export function nanosecondsEach(count: number, fn: () => void): number {

@@ -1,6 +1,7 @@
-import { interleave, startContender, type ContenderProcess } from '../contender.js';
+import { enterWorker, interleave, startContender, type ContenderProcess } from '../contender.js';
 import type { Measurement } from '../measurement.js';
 
+const WORKER = new URL('worker.ts', import.meta.url);
 const FLOOR = 'bare AsyncLocalStorage';
 const HEAP_FLAGS = ['--expose-gc', '--min-semi-space-size=32', '--max-semi-space-size=32'];
 
@@ -37,15 +38,7 @@ export default async function run(): Promise<Measurement[]> {
     const inBytes = unit === 'B';
     const samples = await interleave(
       ['ctx', ...peers],
-      async (name) => {
-        const script = new URL('worker.ts', import.meta.url);
-        const { pid, ask, stop } = await startContender(
-          script,
-          [id, name],
-          inBytes ? HEAP_FLAGS : [],
-        );
-        return { pid, round: ask, stop };
-      },
+      (name) => enterWorker(startContender(WORKER, [id, name], inBytes ? HEAP_FLAGS : [])),
       inBytes ? { ...PLAN, launches: 1 } : PLAN,
     );
     measurements.push({ work, unit, better: 'lower', samples });

@@ -1,6 +1,3 @@
-import { withMetadataContext as wrapAxios } from '@ctx/axios';
-import { configure, MetadataContext } from '@ctx/core';
-import { withMetadataContext as wrapFetch } from '@ctx/fetch';
 import axios, {
   type AxiosInstance,
   type AxiosRequestTransformer,
@@ -8,6 +5,7 @@ import axios, {
 } from 'axios';
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { FIELDS, type Fields } from '../inputs.js';
+import { fromRelease, RELEASED } from '../released.js';
 
 export interface Contender {
   enter<T>(fields: Fields, fn: () => T): T;
@@ -15,12 +13,19 @@ export interface Contender {
   fetch(send: typeof fetch): typeof fetch;
 }
 
-function ctx(options?: { destinations: string[] }): Contender {
+/** A process loads one copy of core, as two would share their state. */
+async function ctx(
+  options?: { destinations: string[] },
+  load = (name: string): Promise<unknown> => import(name),
+): Promise<Contender> {
+  const { configure, MetadataContext } = (await load('@ctx/core')) as typeof import('@ctx/core');
+  const forAxios = (await load('@ctx/axios')) as typeof import('@ctx/axios');
+  const forFetch = (await load('@ctx/fetch')) as typeof import('@ctx/fetch');
   configure({ fields: FIELDS });
   return {
     enter: (fields, fn) => MetadataContext.run(fields, fn),
-    axios: (http) => wrapAxios(http, options),
-    fetch: (send) => wrapFetch(send, options),
+    axios: (http) => forAxios.withMetadataContext(http, options),
+    fetch: (send) => forFetch.withMetadataContext(send, options),
   };
 }
 
@@ -72,9 +77,10 @@ function hooksAlone(): Contender {
   };
 }
 
-export const CONTENDERS: Record<string, () => Contender> = {
+export const CONTENDERS: Record<string, () => Contender | Promise<Contender>> = {
   ctx,
   listed: () => ctx({ destinations: ['billing:8080', '*.svc.cluster.local'] }),
+  [RELEASED]: () => ctx(undefined, fromRelease),
   'hand-written': handWritten,
   'hooks alone': hooksAlone,
 };

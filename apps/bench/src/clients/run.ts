@@ -1,4 +1,10 @@
-import { interleave, startContender, WARM_UP_CALLS, type Entrant } from '../contender.js';
+import {
+  enterWorker,
+  interleave,
+  startContender,
+  WARM_UP_CALLS,
+  type Entrant,
+} from '../contender.js';
 import { CALLS_A_ROUND } from '../inputs.js';
 import type { Measurement } from '../measurement.js';
 
@@ -16,13 +22,12 @@ const CLIENTS = [
   },
 ];
 
-export async function enterClient(
+export function enterClient(
   client: string,
   name: string,
   start = startContender,
 ): Promise<Entrant> {
-  const { pid, ask, stop } = await start(new URL('worker.ts', import.meta.url), [client, name]);
-  return { pid, round: ask, stop };
+  return enterWorker(start(new URL('worker.ts', import.meta.url), [client, name]));
 }
 
 export default async function run(): Promise<Measurement[]> {

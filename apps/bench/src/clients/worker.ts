@@ -7,7 +7,7 @@ const CALLS = 10;
 const REQUESTS = CALLS_A_ROUND / CALLS;
 
 const [client = '', name = ''] = process.argv.slice(2);
-const contender = CONTENDERS[name]?.();
+const contender = await CONTENDERS[name]?.();
 assert(contender);
 let check: ((headers: Sent) => void) | undefined;
 const call = CLIENTS[client]?.(contender, (headers) => check?.(headers));

@@ -2,7 +2,7 @@ import * as grpc from '@grpc/grpc-js';
 import assert from 'node:assert/strict';
 import { promisify } from 'node:util';
 import {
-  cpuPerRequest,
+  enterServer,
   interleave,
   startContender,
   WARM_UP_CALLS,
@@ -36,11 +36,7 @@ async function enter(name: string, downstream: number): Promise<Entrant> {
     }
     await Promise.all(Array.from({ length: CALLERS }, caller));
   }
-  return {
-    pid: server.pid,
-    round: () => cpuPerRequest(server, send, CALLS),
-    stop: () => (client.close(), server.stop()),
-  };
+  return enterServer(server, { send, close: () => client.close() }, CALLS);
 }
 
 /** A service that takes a unary call and makes one. This process is on both sides of it. */

@@ -7,6 +7,7 @@ import { AsyncLocalStorage, AsyncResource } from 'node:async_hooks';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { createRequire } from 'node:module';
 import { FIELDS, type Fields } from '../inputs.js';
+import { fromRelease, RELEASED } from '../released.js';
 
 /** What a library adds to an app, as its documentation advises. It loads only what the app uses. */
 export interface Contender {
@@ -37,8 +38,14 @@ function pick({ headers }: IncomingMessage): Fields {
   } as Fields;
 }
 
-async function ctxReader(): Promise<Contender['read']> {
-  const { MetadataContext } = await import('@ctx/core');
+function pickTrusted(req: IncomingMessage): Fields {
+  const { headers } = req;
+  for (const name of ['tenant-id', 'ab-variant']) if (name in headers) delete headers[name];
+  return pick(req);
+}
+
+async function ctxReader(core: Promise<unknown> = import('@ctx/core')): Promise<Contender['read']> {
+  const { MetadataContext } = (await core) as typeof import('@ctx/core');
   return (field) =>
     field === 'processes'
       ? MetadataContext.current().valuesByKey(field).join()
@@ -51,9 +58,25 @@ function handWritten(): Contender {
     express: async () => (req, _res, next) => storage.run(pick(req), next),
     koa: async () => (context, next) => storage.run(pick(context.req), next),
     koaAtEdge: async () => (context, next) => {
-      const { headers } = context.req;
-      for (const name of ['tenant-id', 'ab-variant']) if (name in headers) delete headers[name];
-      return storage.run({ ...pick(context.req), 'tenant-id': context.get('x-account') }, next);
+      return storage.run(
+        { ...pickTrusted(context.req), 'tenant-id': context.get('x-account') },
+        next,
+      );
+    },
+    read: (field) => storage.getStore()?.[field],
+  };
+}
+
+/** Stands for a check of a token, which gives a promise. */
+const tenantOf = async (context: Context) => context.get('x-account');
+
+function handRequiring(): Contender {
+  const storage = new AsyncLocalStorage<Fields>();
+  return {
+    koaAtEdge: async () => async (context, next) => {
+      const fields = { ...pickTrusted(context.req), 'tenant-id': await tenantOf(context) };
+      if (!fields['tenant-id']) context.throw(400);
+      return storage.run(fields, next);
     },
     read: (field) => storage.getStore()?.[field],
   };
@@ -102,6 +125,28 @@ export const CONTENDERS: Record<string, () => Promise<Contender>> = {
     };
   },
 
+  async [RELEASED]() {
+    process.env.METADATA_FIELDS = FIELDS.join();
+    return {
+      express: async () =>
+        ((await fromRelease('@ctx/express')) as typeof import('@ctx/express')).metadataContext(),
+      koa: async () =>
+        ((await fromRelease('@ctx/koa')) as typeof import('@ctx/koa')).metadataContext(),
+      read: await ctxReader(fromRelease('@ctx/core')),
+    };
+  },
+
+  async 'ctx, requiring'() {
+    process.env.METADATA_FIELDS = FIELDS.join();
+    const { metadataContext } = await import('@ctx/koa');
+    const derive = async (context: Context) => ({ 'tenant-id': await tenantOf(context) });
+    return {
+      koaAtEdge: async () =>
+        metadataContext({ trust: ['processes'], derive, required: ['tenant-id'] }),
+      read: await ctxReader(),
+    };
+  },
+
   async '@ctx/node/register'() {
     process.env.METADATA_FIELDS = FIELDS.join();
     process.env.METADATA_DESTINATIONS = '127.0.0.1';
@@ -112,6 +157,8 @@ export const CONTENDERS: Record<string, () => Promise<Contender>> = {
   'no context': async () => ({ read: (field, req) => req.headers[field], forward: pick }),
 
   'hand-written': async () => handWritten(),
+
+  'hand-written, requiring': async () => handRequiring(),
 
   'hand-written, guarded': async () => handGuarded(),
 

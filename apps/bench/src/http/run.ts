@@ -3,7 +3,7 @@ import { once } from 'node:events';
 import { createServer } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import {
-  cpuPerRequest,
+  enterServer,
   interleave,
   startContender,
   WARM_UP_CALLS,
@@ -39,12 +39,7 @@ export async function enterApp(
     );
   const check = await connect(true);
   await check.send(50).finally(check.close);
-  const load = await connect(false);
-  return {
-    pid: server.pid,
-    round: () => cpuPerRequest(server, load.send, requests),
-    stop: () => (load.close(), server.stop()),
-  };
+  return enterServer(server, await connect(false), requests);
 }
 
 /** The server's CPU time per request. */

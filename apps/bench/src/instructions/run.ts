@@ -1,8 +1,10 @@
+import { missingRelease, RELEASES } from '@ctx/testkit/released';
 import { enterClient } from '../clients/run.js';
 import { APPS, type App } from '../http/apps.js';
 import { enterApp } from '../http/run.js';
 import { CALLS_A_ROUND } from '../inputs.js';
 import type { Measurement } from '../measurement.js';
+import { buildReleased, RELEASED } from '../released.js';
 import { countInstructions, hasValgrind } from './callgrind.js';
 
 type Samples = Measurement['samples'];
@@ -19,6 +21,17 @@ async function countAll(
   return Object.fromEntries(await Promise.all(counts));
 }
 
+const countApp = (id: string) => (name: string) =>
+  countInstructions((start) => enterApp(id, name, start), (APPS[id] as App).requests);
+
+/** Builds the release here, as its contenders would otherwise do so under valgrind. */
+function releasedContenders(): string[] {
+  const obstacle = missingRelease(RELEASES.latest);
+  if (obstacle) console.error(`Skipping ${RELEASED}. ${obstacle}`);
+  else buildReleased();
+  return obstacle ? [] : [RELEASED];
+}
+
 const row = (work: string, samples: Samples): Measurement => ({
   work,
   unit: 'instructions',
@@ -32,21 +45,27 @@ export default async function run(): Promise<Measurement[]> {
     console.error('No instructions are counted without valgrind: apt-get install valgrind');
     return [];
   }
+  const released = releasedContenders();
   const measurements: Measurement[] = [];
   for (const id of ['express', 'koa']) {
-    const { work, requests } = APPS[id] as App;
-    const samples = await countAll(['ctx', 'hand-written', 'hand-written, guarded'], (name) =>
-      countInstructions((start) => enterApp(id, name, start), requests),
-    );
-    measurements.push(row(work, samples));
+    const names = ['ctx', ...released, 'hand-written', 'hand-written, guarded'];
+    measurements.push(row((APPS[id] as App).work, await countAll(names, countApp(id))));
   }
+  const [ctx, byHand] = await Promise.all(
+    ['ctx, requiring', 'hand-written, requiring'].map(countApp('edge')),
+  );
   const { listed = [], ...samples } = await countAll(
-    ['ctx', 'listed', 'hand-written', 'hooks alone'],
+    ['ctx', 'listed', ...released, 'hand-written', 'hooks alone'],
     (name) => countInstructions((start) => enterClient('axios', name, start), CALLS_A_ROUND),
   );
+  const { [RELEASED]: _withoutList, ...peers } = samples;
   return [
     ...measurements,
+    row('Koa, with required and an async derive', {
+      ctx: [ctx ?? NaN],
+      'hand-written': [byHand ?? NaN],
+    }),
     row('axios on a stub adapter', samples),
-    row('axios with destinations', { ...samples, ctx: listed }),
+    row('axios with destinations', { ...peers, ctx: listed }),
   ];
 }

@@ -1,5 +1,7 @@
-import { interleave, startContender } from '../contender.js';
+import { enterWorker, interleave, startContender } from '../contender.js';
 import type { Measurement } from '../measurement.js';
+
+const WORKER = new URL('worker.ts', import.meta.url);
 
 const WORK = {
   produce: 'Kafka, produce a message of a batch',
@@ -13,11 +15,7 @@ export default async function run(): Promise<Measurement[]> {
   for (const [side, work] of Object.entries(WORK)) {
     const { plain = [], ...gross } = await interleave(
       ['ctx', 'OpenTelemetry', 'plain'],
-      async (name) => {
-        const script = new URL('worker.ts', import.meta.url);
-        const { pid, ask, stop } = await startContender(script, [side, name]);
-        return { pid, round: ask, stop };
-      },
+      (name) => enterWorker(startContender(WORKER, [side, name])),
       { launches: side === 'consume' ? 3 : 1, warmUps: 5, rounds: 12 },
     );
     const net = Object.entries(gross).map(([name, times]): [string, number[]] => [

@@ -1,4 +1,4 @@
-import { interleave, startContender } from '../contender.js';
+import { enterWorker, interleave, startContender } from '../contender.js';
 import type { Measurement } from '../measurement.js';
 
 const PARSING = [
@@ -13,10 +13,8 @@ const GIGABYTES: { work: string; contenders: Record<string, string> }[] = [
   { work: 'jsonRecords as one array', contenders: { ctx: 'array' } },
 ];
 
-async function enter(script: string, args: string[], flags?: string[]) {
-  const { pid, ask, stop } = await startContender(new URL(script, import.meta.url), args, flags);
-  return { pid, round: ask, stop };
-}
+const PARSER = new URL('parse-worker.ts', import.meta.url);
+const MEMORY = new URL('memory-worker.ts', import.meta.url);
 
 /** Each worker checks what its contender delivered, in every round. */
 export default async function run(): Promise<Measurement[]> {
@@ -24,7 +22,7 @@ export default async function run(): Promise<Measurement[]> {
   for (const { work, peer, args } of PARSING) {
     const samples = await interleave(
       ['ctx', peer],
-      (name) => enter('parse-worker.ts', [name, ...args]),
+      (name) => enterWorker(startContender(PARSER, [name, ...args])),
       { launches: 2, warmUps: 3, rounds: 12 },
     );
     measurements.push({ work: `${work}, CPU per record`, unit: 'ns', better: 'lower', samples });
@@ -32,7 +30,7 @@ export default async function run(): Promise<Measurement[]> {
   for (const { work, contenders } of GIGABYTES) {
     const samples = await interleave(
       Object.keys(contenders),
-      (name) => enter('memory-worker.ts', [contenders[name] ?? ''], ['--expose-gc']),
+      (name) => enterWorker(startContender(MEMORY, [contenders[name] ?? ''], ['--expose-gc'])),
       { launches: 1, warmUps: 0, rounds: 1 },
     );
     const title = `Memory growth, 1 GiB through ${work}`;
