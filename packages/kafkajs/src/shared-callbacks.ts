@@ -1,4 +1,6 @@
 import { runInFreshScope } from '@ctx/core/adapter';
+import { hasInternals } from '@ctx/inlined/internals';
+import { CONNECTION_LOGGERS, ROOT_LOGGER } from './internals.js';
 
 // A connection serves every caller, but calls back in the context of whoever opened or freed it.
 
@@ -28,12 +30,13 @@ interface Logger {
 
 /** Has kafkajs's connections log with no context. Its other lines come from a caller's own work. */
 export function isolateConnectionLogs(kafka: object): void {
-  const root = (kafka as { logger?(): Partial<Logger> | undefined }).logger?.();
-  const namespace = root?.namespace?.bind(root);
-  if (!root || !namespace) return;
+  const root = (kafka as { logger?(): Logger | undefined }).logger?.();
+  // Confluent's Kafka has no logger.
+  if (!root || !hasInternals(root, ROOT_LOGGER)) return;
+  const namespace = root.namespace.bind(root);
   root.namespace = (name, level) => {
     const logger = namespace(name, level);
-    if (name !== 'Connection' && name !== 'RequestQueue') return logger;
+    if (!CONNECTION_LOGGERS.includes(name)) return logger;
     for (const method of ['debug', 'info', 'warn', 'error']) {
       logger[method] = withoutContext(logger[method] as Callback);
     }

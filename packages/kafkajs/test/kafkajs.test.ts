@@ -53,6 +53,18 @@ it("leaves a malformed call to kafkajs's own errors, and says what it takes itse
   expect(() => withMetadataContext(kafka.client().admin())).toThrow(/a producer or a consumer/);
 });
 
+it("names the member of kafkajs's logger that it relies on, if that is missing", () => {
+  const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+  const client = kafka.client();
+  withMetadataContext(kafka.client());
+  expect(warn).not.toHaveBeenCalled();
+  delete client.logger().namespace;
+  withMetadataContext(client);
+  expect(warn.mock.calls).toMatchObject([
+    [expect.stringContaining('"namespace"'), { code: 'CTX_MISSING_INTERNAL' }],
+  ]);
+});
+
 describe('required', () => {
   const required = ['tenant-id'];
 
