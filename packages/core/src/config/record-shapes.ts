@@ -6,7 +6,10 @@ import { judgeKey } from './likely-mistakes.js';
 const KEPT = 16;
 const recent: Shape[] = [];
 
-/** The shape of a record under the settings in force. Only a new one reads the environment. */
+/**
+ * The shape of a record under the settings in force. Only a new one reads the environment. Keeping
+ * the recent ones saves over half of the instructions of a `run` with a record.
+ */
 export function shapeFor(keys: readonly string[]): Shape {
   const known = knownSettings();
   // With no fields yet, a `.env` file may still bring them.

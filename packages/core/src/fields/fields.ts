@@ -5,8 +5,8 @@ export interface Layout {
   readonly positions: ReadonlyMap<string, number>;
   /** One bit for each name's length, modulo 32: most other headers are told apart by that alone. */
   readonly lengths: number;
-  /** Likewise for each name's first letter, in either case. Absent in older copies of this package. */
-  readonly initials?: number;
+  /** Likewise for each name's first letter, in either case. */
+  readonly initials: number;
 }
 
 /**
