@@ -2,6 +2,7 @@ import { quote } from '../base/describe.js';
 import { ConfigurationError } from '../base/errors.js';
 import { listEntries, unquote } from '../base/lists.js';
 import { parseCharset, type Charset } from '../fields/valid-values.js';
+import { CARRIAGE_RETURNS } from './carriage-returns.js';
 import { parseDestinations, type DestinationCheck } from './destinations.js';
 
 export const VARIABLES: readonly string[] = [
@@ -35,7 +36,16 @@ export function readVariable(name: string): string | undefined {
   return process.env[name] ?? process.env[keysByName.get(name) ?? `\ufeff${name}`];
 }
 
-const readWord = (name: string) => unquote(readVariable(name) ?? '').toLowerCase();
+/** The text of one of our own variables, none of which can hold an equals sign. */
+export function checkedText(name: string, text = readVariable(name) ?? ''): string {
+  if (!text.includes('=')) return text;
+  // The rest of the line may be another variable's secret, so it is not quoted.
+  throw new ConfigurationError(
+    `${name} has "=" in its value, as if another variable stood inside it. ${CARRIAGE_RETURNS}`,
+  );
+}
+
+const readWord = (name: string) => unquote(checkedText(name)).toLowerCase();
 
 export function charsetVariable(): Charset {
   return parseCharset(readWord('METADATA_CHARSET') || 'unicode', 'METADATA_CHARSET');
@@ -55,7 +65,7 @@ export function destinationsVariable(): DestinationCheck | undefined {
   const source = 'METADATA_DESTINATIONS';
   const variable = readVariable(source) ?? '';
   if (listed?.variable !== variable) {
-    const entries = listEntries(variable, source);
+    const entries = listEntries(checkedText(source, variable), source);
     listed = { variable, check: entries.length ? parseDestinations(entries, source) : undefined };
   }
   return listed.check;

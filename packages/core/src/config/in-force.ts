@@ -10,6 +10,7 @@ import { configured, layers, type ConfigurationLayer } from './configure.js';
 import type { DestinationCheck } from './destinations.js';
 import {
   charsetVariable,
+  checkedText,
   checkLeaksVariable,
   destinationsVariable,
   findMisreadNames,
@@ -73,7 +74,7 @@ function readSettings(): CachedSettings {
   const variable = readVariable('METADATA_FIELDS');
   const fields = configured((layer) => layer.fields);
   return (cached = {
-    layout: layoutOf(fields ?? parseFieldNames(variable ?? '', 'METADATA_FIELDS')),
+    layout: layoutOf(fields ?? parseFieldNames(checkedText('METADATA_FIELDS'), 'METADATA_FIELDS')),
     limits: layers().reduce((limits, layer) => ({ ...limits, ...layer.limits }), DEFAULT_LIMITS),
     charset: configured((layer) => layer.charset) ?? charsetVariable(),
     checkLeaks: configured((layer) => layer.checkLeaks) ?? checkLeaksVariable(),

@@ -1,6 +1,7 @@
 import { quote } from '../base/describe.js';
 import { nearMiss } from '../base/near-miss.js';
 import { positionOf, type Layout } from '../fields/fields.js';
+import { CARRIAGE_RETURNS, findJoinedLines } from './carriage-returns.js';
 import { readVariable, VARIABLES, writtenName } from './environment.js';
 import { reportOnce } from './on-problem.js';
 
@@ -46,6 +47,8 @@ export function judgeOption(option: string, names: Iterable<string>, layout: Lay
 
 export function judgeVariables(layout: Layout): void {
   const unset = VARIABLES.filter((name) => !readVariable(name));
+  const joined = findJoinedLines(unset);
+  if (joined) tellOfVariable('line ends', `${joined} ${CARRIAGE_RETURNS}`);
   for (const name of Object.keys(process.env).map(writtenName)) {
     // All that Node makes of such a file: its byte-order mark, and one letter.
     if (layout.names.length === 0 && name.startsWith('\ufffd\ufffd')) {
