@@ -1,7 +1,8 @@
+import { CALLER_FRAME, QUEUE_FRAME, reportUnknownFetch } from './internals.js';
+
 const UNDICI = '@opentelemetry/instrumentation-undici';
-/** The function of `fetch` that dispatches, and the files of `request()`, `stream()` and the rest. */
-const CALLER = /^httpNetworkFetch |[\\/]api-(request|stream|pipeline|upgrade)\.js$/;
-const QUEUE = /^\S*(emit|on)Drain/;
+const BUNDLED_UNDICI = 'node:internal/deps/undici/undici';
+const PACKAGE = /[\\/]undici[\\/]lib[\\/]/;
 const FRAMES = 48;
 
 /**
@@ -11,11 +12,16 @@ const FRAMES = 48;
  */
 export function mayBeQueuedCall(instrumentation: string | undefined): boolean {
   if (instrumentation !== UNDICI) return false;
-  for (const site of callSites()) {
+  const sites = callSites();
+  for (const site of sites) {
     const frame = `${site.getFunctionName()} ${site.getFileName()}`;
-    if (QUEUE.test(frame)) return true;
-    if (CALLER.test(frame)) return false;
+    if (QUEUE_FRAME.test(frame)) return true;
+    if (CALLER_FRAME.test(frame)) return false;
   }
+  // A retry has neither frame, but only the undici package retries, and not the one in Node.
+  const files = sites.map((site) => site.getFileName() ?? '');
+  const isNodesAlone = files.includes(BUNDLED_UNDICI) && !files.some((file) => PACKAGE.test(file));
+  if (isNodesAlone && sites.length < FRAMES) reportUnknownFetch();
   return true;
 }
 

@@ -7,6 +7,7 @@ import {
   type Arrival,
   type ScopeReader,
 } from './arrivals.js';
+import { reportNoOnEnding } from './internals.js';
 import { mayBeQueuedCall } from './queued-calls.js';
 
 // By shape, as the SDK's types have moved from one package to another.
@@ -75,7 +76,9 @@ export class MetadataContextSpanProcessor {
     }
   }
 
-  onEnd(): void {}
+  onEnd(span?: object): void {
+    if (this.#open.delete(span as Span)) reportNoOnEnding();
+  }
 
   async forceFlush(): Promise<void> {}
 

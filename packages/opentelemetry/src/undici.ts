@@ -1,5 +1,7 @@
+import { hasInternals } from '@ctx/inlined/internals';
 import { BAGGAGE, baggageFor } from './baggage.js';
 import { watchRequests } from './channels.js';
+import { UNDICI_REQUEST } from './internals.js';
 
 interface UndiciRequest {
   /** Names and values in turn. */
@@ -13,6 +15,7 @@ interface UndiciRequest {
  */
 export function watchUndici(): void {
   watchRequests('undici:request:create', (request: UndiciRequest) => {
+    if (!hasInternals(request, UNDICI_REQUEST)) return;
     // Before version 6, undici holds its headers as one string.
     if (!Array.isArray(request.headers)) return;
     if (!updateBaggage(request)) return;
