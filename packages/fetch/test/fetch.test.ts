@@ -183,10 +183,34 @@ it('sends a body again as it was at the call', async () => {
   expect(server.requests.map(({ body }) => body)).toEqual(Array(4).fill('a=1'));
 });
 
+it("sends a large body again as it was at the call, with Node's own fetch", async () => {
+  const server = await startRecorder();
+  const body = Buffer.alloc(2 << 20, 'a');
+  const pending = as('A', () => ours(server.redirectTo('/', 307), { method: 'POST', body }));
+  body.fill('b');
+  await pending;
+  const arrived = server.requests.map(({ body, headers }) => [
+    body === 'a'.repeat(2 << 20),
+    headers['content-length'],
+    headers['content-type'],
+  ]);
+  expect(arrived).toEqual(Array(2).fill([true, `${2 << 20}`, undefined]));
+});
+
+it('holds a call to required before it touches the body, and a data URL not at all', async () => {
+  const strict = withMetadataContext(fetch, { required: ['tenant-id'] });
+  const init = { method: 'POST', body: new ReadableStream(), duplex: 'half' };
+  const { url } = await startRecorder();
+  await expect(strict(url, init)).rejects.toMatchObject({ code: 'CTX_MISSING_METADATA' });
+  expect(init.body.locked).toBe(false);
+  expect(await (await strict('data:,x')).text()).toBe('x');
+});
+
 it('sends a large body again uncopied, and fails sooner than send one that has changed', async () => {
   const server = await startRecorder();
   const body = Buffer.alloc(2 << 20, 'a');
-  const post = () => as('A', () => ours(server.redirectTo('/', 307), { method: 'POST', body }));
+  const send = withMetadataContext(undiciFetch);
+  const post = () => as('A', () => send(server.redirectTo('/', 307), { method: 'POST', body }));
   await post();
   const pending = post();
   body.fill('b');

@@ -11,7 +11,7 @@ import net from 'node:net';
 import { keepHttpCalls } from './client/callers.js';
 import { sendWithFetch } from './client/fetch.js';
 import { sendWithRequests } from './client/requests.js';
-import { applied, patch } from './patch.js';
+import { applied, patch, precede, type Undo } from './patch.js';
 import { scopingEmit } from './server/events.js';
 import { isGrpcStream } from './server/http2-streams.js';
 import type { ServerRequest } from './server/server-request.js';
@@ -33,9 +33,24 @@ export function instrument(options: InstrumentOptions = {}): Closeable {
   checkOptionNames(options, OPTIONS, 'instrument()');
   const { destinations, existing, ...inbound } = options;
   const emit = scopingEmit(inbound);
-  const layer = lowerLayer({ destinations, existing });
+  return applied(hook(emit, lowerLayer({ destinations, existing })));
+}
 
-  return applied([
+/**
+ * `instrument()` for a preload. That also runs in npm, in a process manager and in every child, and
+ * before pm2 or dotenv has set the variables. So a missing list stops nothing, and the app hears of
+ * it when it listens, or when it makes a call that has a context.
+ */
+export function instrumentPreloaded(): void {
+  const layer = lowerLayer({}, { listMayFollow: true });
+  applied([
+    ...hook(scopingEmit({}), layer),
+    precede(net.Server.prototype, 'listen', () => layer.checkList()),
+  ]);
+}
+
+function hook(emit: ReturnType<typeof scopingEmit>, layer: ReturnType<typeof lowerLayer>): Undo[] {
+  return [
     () => layer.close(),
     patch(http.Server.prototype, 'emit', emit),
     patch(https.Server.prototype, 'emit', emit),
@@ -49,5 +64,5 @@ export function instrument(options: InstrumentOptions = {}): Closeable {
     keepHttpCalls(),
     ...sendWithRequests(layer),
     ...sendWithFetch(layer),
-  ]);
+  ];
 }

@@ -3,10 +3,9 @@ import { holdScope } from '@ctx/core/adapter';
 import { Socket } from 'node:net';
 import { TLSSocket } from 'node:tls';
 import { keepHttpCalls } from './client/callers.js';
+import { canSeeTlsHandles, isTlsClient } from './internals.js';
 import { applied, patch, type Method } from './patch.js';
 import { callWritersBack } from './write-callbacks.js';
-
-type Secured = TLSSocket & { _tlsOptions: { isServer?: boolean } };
 
 const outside = holdScope('none');
 
@@ -17,6 +16,10 @@ function openOutside<Kind extends Socket>(open: Method<Kind>, socket: Kind, args
   // Afterwards, as connect() puts the plain `write` back.
   callWritersBack(socket);
   return result;
+}
+
+function wrapOutside(wrap: Method<TLSSocket>, socket: TLSSocket, args: unknown[]) {
+  return isTlsClient(socket) ? openOutside(wrap, socket, args) : wrap.apply(socket, args);
 }
 
 /**
@@ -30,9 +33,7 @@ export function isolateConnections(): Closeable {
   return applied([
     patch<Socket>(Socket.prototype, 'connect', openOutside),
     // TLS reads through a handle of its own, and an upgrade of a plain socket never connects.
-    patch<Secured>(TLSSocket.prototype, '_wrapHandle', (wrap, socket, args) =>
-      socket._tlsOptions.isServer ? wrap.apply(socket, args) : openOutside(wrap, socket, args),
-    ),
+    ...(canSeeTlsHandles() ? [patch(TLSSocket.prototype, '_wrapHandle', wrapOutside)] : []),
     keepHttpCalls(),
   ]);
 }

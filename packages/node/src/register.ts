@@ -1,7 +1,7 @@
-import { isMainThread } from 'node:worker_threads';
-import { instrument } from './instrument.js';
+import { instrumentPreloaded } from './instrument.js';
 import { isolateConnections } from './isolate-connections.js';
+import { pinPreload } from './pin-preload.js';
 
-// A library may give its worker an environment of its own. It has nothing to carry, and must start.
-if (isMainThread || process.env.METADATA_FIELDS || process.env.METADATA_DESTINATIONS) instrument();
+instrumentPreloaded();
 isolateConnections();
+pinPreload(import.meta.url);

@@ -54,16 +54,40 @@ it('starts a worker that has no environment, which carries nothing', async () =>
   expect(listed.fields()).toEqual([{}, {}]);
 });
 
-it.each([IMPORT, REQUIRE])(
-  '%s stops a start with no list, and says what to set',
-  async (option) => {
-    await expect(run(['driver.cjs'], { ...FIELDS, NODE_OPTIONS: option })).rejects.toMatchObject({
-      code: 1,
-      stdout: '',
-      stderr: expect.stringContaining('Set METADATA_DESTINATIONS'),
-    });
-  },
-);
+describe.each([IMPORT, REQUIRE])('%s with no list', (NODE_OPTIONS) => {
+  it('says once what to set, when the app listens', async () => {
+    const { stderr } = await run(['driver.cjs'], { ...FIELDS, NODE_OPTIONS });
+    expect(stderr.match(/Set METADATA_DESTINATIONS/g)).toHaveLength(1);
+  });
+
+  it('leaves alone a process that carries nothing, such as npm', async () => {
+    expect(await run(['-p', '1'], { NODE_OPTIONS })).toEqual({ stdout: '1\n', stderr: '' });
+  });
+});
+
+describe('variables that arrive after the preload', () => {
+  it.each([
+    ['take effect', true, { 'tenant-id': ['A'] }],
+    ['send nothing without a list, and say so', false, {}],
+  ])('%s', async (_, hasList, sent) => {
+    const server = await startRecorder();
+    const late = { ...FIELDS, ...(hasList && { METADATA_DESTINATIONS: server.url }) };
+    const args = ['late-variables.cjs', JSON.stringify(late), server.url];
+    const { stderr } = await run(args, { NODE_OPTIONS: REQUIRE });
+    expect(server.fields()).toEqual([sent, sent]);
+    expect(stderr.includes('Set METADATA_DESTINATIONS')).toBe(!hasList);
+  });
+});
+
+it.each([
+  [[], IMPORT],
+  [[], '--no-deprecation -r "@ctx/node/register"'],
+  [REQUIRE.split(' '), ''],
+  [['--import=@ctx/node/register'], ''],
+])('reaches a child in another folder, by %j or NODE_OPTIONS=%s', async (flags, NODE_OPTIONS) => {
+  const { stdout } = await run([...flags, 'elsewhere.cjs'], { NODE_OPTIONS });
+  expect(stdout).toBe('hooked\n');
+});
 
 it('isolates connections, whereas an import of the package patches nothing', async () => {
   const env = { ...FIELDS, METADATA_DESTINATIONS: 'orders' };

@@ -1,11 +1,14 @@
 import { closeable, type Closeable } from '../base/closeable.js';
 import { ConfigurationError } from '../base/errors.js';
 import { parseDestinations } from '../config/destinations.js';
-import { configuredDestinations } from '../config/in-force.js';
-import { outboundOver, type BeginCall, type OutboundOptions } from './outbound.js';
+import { checkSettings, configuredDestinations } from '../config/in-force.js';
+import { outboundOver, TO_NOBODY, type BeginCall, type OutboundOptions } from './outbound.js';
 import { isBeingSent, isMarked, lowerLayers } from './settled.js';
 
 const NOBODY = parseDestinations([], 'The empty list');
+
+const SET_A_LIST =
+  'Set METADATA_DESTINATIONS to your own services, such as orders:8080,*.svc.cluster.local';
 
 /** A hook beneath the wrapped clients, such as one on `node:http` or on the global `fetch`. */
 export interface LowerLayer extends Closeable {
@@ -17,6 +20,8 @@ export interface LowerLayer extends Closeable {
    * or the `init` of `fetch` and then its `Request`.
    */
   isSettled(url: string | URL, ...options: (object | null | undefined)[]): boolean;
+  /** Throws for a wrong variable, and warns once if there is no list. Call it when the app has started. */
+  checkList(): void;
 }
 
 /**
@@ -24,22 +29,44 @@ export interface LowerLayer extends Closeable {
  * so it refuses to start without `destinations`. Until it is closed, wrapped clients of any copy of
  * this package mark their requests for it.
  *
+ * @param start With `listMayFollow` it starts without a list, and sends nothing until there is one.
  * @example const layer = lowerLayer({ destinations: ['*.internal'] });
  */
-export function lowerLayer(options: OutboundOptions = {}): LowerLayer {
-  const beginCall = outboundOver(() => configuredDestinations() ?? NOBODY, options);
-  if (options.destinations === undefined && !configuredDestinations()) {
+export function lowerLayer(
+  options: OutboundOptions = {},
+  start: { listMayFollow?: boolean } = {},
+): LowerLayer {
+  const lacksList = () => options.destinations === undefined && !configuredDestinations();
+  const decide = outboundOver(() => configuredDestinations() ?? NOBODY, options);
+  if (!start.listMayFollow && lacksList()) {
     throw new ConfigurationError(
       'No destinations are listed, so the context would go to every host that this process ' +
-        'calls, third parties too. Set METADATA_DESTINATIONS to your own services, such as ' +
-        'orders:8080,*.svc.cluster.local, or give the option destinations.',
+        `calls, third parties too. ${SET_A_LIST}, or give the option destinations.`,
+    );
+  }
+  let mayWarn = start.listMayFollow;
+  function warnOfNoList(): void {
+    if (!mayWarn || !lacksList()) return;
+    mayWarn = false;
+    process.emitWarning(
+      `No destinations are listed, so no call of this process carries the context. ${SET_A_LIST}.`,
+      { type: 'MetadataContextWarning', code: 'CTX_NO_DESTINATIONS' },
     );
   }
   const layer: LowerLayer = {
     ...closeable(() => {
       if (lowerLayers.includes(layer)) lowerLayers.splice(lowerLayers.indexOf(layer), 1);
     }),
-    beginCall,
+    beginCall(context, url, ownHeader) {
+      const call = decide(context, url, ownHeader);
+      if (call !== TO_NOBODY) return call;
+      warnOfNoList();
+      return undefined;
+    },
+    checkList() {
+      checkSettings();
+      warnOfNoList();
+    },
     // Only the latest sends, so that an earlier list cannot widen it.
     isSettled: (url, ...given) =>
       lowerLayers.at(-1) !== layer || given.some(isMarked) || isBeingSent(url),

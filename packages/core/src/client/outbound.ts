@@ -27,6 +27,12 @@ export interface OutboundCall {
   redirect(url: string | URL): Readonly<Record<string, string | undefined>>;
 }
 
+/** A call under an empty list, which no redirect can bring to a destination. */
+export const TO_NOBODY: OutboundCall = Object.freeze({
+  headers: Object.freeze({}),
+  redirect: () => ({}),
+});
+
 /**
  * Begins a call; undefined when the context adds nothing to it. Throws `MissingMetadataError` if
  * the call goes to a destination and the context lacks a `required` field.
@@ -106,6 +112,7 @@ export function outboundOver(
     let sending = !isListed || allows(parse(url(isListed.listed === undefined)));
     const refusedBy = sending ? undefined : isListed;
     if (!draft) trace?.(callLine(() => url(false), context, ownHeader, existing, refusedBy));
+    if (isListed?.isEmpty) return TO_NOBODY;
     return {
       headers: sending ? headers : {},
       redirect(location) {

@@ -10,6 +10,7 @@ export interface DestinationCheck {
   (url: URL): boolean;
   /** The entries, for the trace. */
   readonly listed?: string;
+  readonly isEmpty?: boolean;
 }
 
 const ENTRY =
@@ -45,5 +46,8 @@ export function parseDestinations(destinations: Destinations, source: string): D
   const entries = listEntries(destinations, source);
   const checks = entries.map((entry) => parseEntry(entry, source));
   const listed = entries.join(', ') || 'none';
-  return Object.assign((url: URL) => checks.some((check) => check(url)), { listed });
+  return Object.assign((url: URL) => checks.some((check) => check(url)), {
+    listed,
+    isEmpty: entries.length === 0,
+  });
 }

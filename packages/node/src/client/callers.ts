@@ -2,6 +2,7 @@ import { holdScope, type HeldScope } from '@ctx/core/adapter';
 import { subscribe, unsubscribe } from 'node:diagnostics_channel';
 import { Agent, ClientRequest, type IncomingMessage } from 'node:http';
 import http2, { type ClientHttp2Session, type ClientHttp2Stream } from 'node:http2';
+import { canSeeAgents, canSeeSockets } from '../internals.js';
 import { patch, precede, type Undo } from '../patch.js';
 import { callWritersBack } from '../write-callbacks.js';
 
@@ -17,6 +18,8 @@ export function keepWithCaller(call: Call): void {
   call[CALLER] = caller;
   callWritersBack(call);
 }
+
+const keepFirstArgument = (_: unknown, [request]: unknown[]) => keepWithCaller(request as Call);
 
 // instrument() and isolateConnections() share one set of hooks.
 let users = 0;
@@ -39,8 +42,8 @@ function hookCalls(): Undo[] {
   return [
     () => unsubscribe(RESPONSE, onResponse),
     // A new request goes to its agent at once, or without one, to its socket.
-    precede(Agent.prototype, 'addRequest', (_, [request]) => keepWithCaller(request as Call)),
-    precede<Call>(ClientRequest.prototype, 'onSocket', keepWithCaller),
+    ...(canSeeAgents() ? [precede(Agent.prototype, 'addRequest', keepFirstArgument)] : []),
+    ...(canSeeSockets() ? [precede(ClientRequest.prototype, 'onSocket', keepWithCaller)] : []),
     patch(http2, 'connect', (connect, self, args) => {
       const session = connect.apply(self, args) as ClientHttp2Session;
       patch(session, 'request', (request, self, args) => {

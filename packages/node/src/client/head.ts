@@ -42,6 +42,31 @@ export function withLines(request: ClientRequest, lines: readonly Line[], added:
   return lines.filter((line) => !added.some(([name]) => isNamed(line, name))).concat(added);
 }
 
+/**
+ * Calls `store` with `lines` for a head. They stand in Node's own table for that moment, and not in
+ * a copy, as a hook further in may still set a header there. Sentry's does.
+ */
+export function storeLines(given: unknown, lines: Line[], store: (headers: unknown) => unknown) {
+  if (!given || Array.isArray(given)) return store(lines);
+  const table = given as Record<string, Line>;
+  const own = new Map(Object.entries(table));
+  const sent = new Map(lines.map((line) => [line[0].toLowerCase(), line]));
+  const changed = [...own.keys(), ...sent.keys()].filter((key) => own.get(key) !== sent.get(key));
+  function fillFrom(source: Map<string, Line>): void {
+    for (const key of changed) {
+      const line = source.get(key);
+      if (line) table[key] = line;
+      else delete table[key];
+    }
+  }
+  fillFrom(sent);
+  try {
+    return store(table);
+  } finally {
+    fillFrom(own);
+  }
+}
+
 /** Has Node write the head anew, with the same `args`. The request must have no socket or body yet. */
 export function storeAgain(request: ClientRequest, args: unknown[]): void {
   Object.assign(request, { _header: null, outputData: [], outputSize: 0 });

@@ -2,10 +2,11 @@ import { MetadataContext } from '@ctx/core';
 import type { lowerLayer } from '@ctx/core/adapter';
 import http, { Agent, ClientRequest } from 'node:http';
 import https from 'node:https';
+import { canSeeAgents, canWriteHeads } from '../internals.js';
 import { patch, precede, type Method, type Undo } from '../patch.js';
 import { keepWithCaller } from './callers.js';
 import { announced } from './announce.js';
-import { headerIn, linesOf, storeAgain, withLines } from './head.js';
+import { headerIn, linesOf, storeAgain, storeLines, withLines } from './head.js';
 import { targetOf } from './target.js';
 
 interface Start {
@@ -25,6 +26,7 @@ const addRequestOf = (agent: Agent): unknown => Reflect.get(agent, 'addRequest')
  * among the request's own headers, which some clients copy to follow a redirect to any host.
  */
 export function sendWithRequests(layer: ReturnType<typeof lowerLayer>): Undo[] {
+  if (!canWriteHeads() || !canSeeAgents()) return [];
   // Null for a request that a wrapped client or a later instrument() has settled.
   const CALL = Symbol('call');
   type Request = ClientRequest & { [CALL]?: Call | null };
@@ -81,8 +83,10 @@ export function sendWithRequests(layer: ReturnType<typeof lowerLayer>): Undo[] {
       // We may be in a pipe's write, where a throw would end the process.
       request.destroy(error as Error);
     }
-    if (added.length > 0) args[1] = announced(withLines(request, lines, added));
-    return store.apply(request, args);
+    if (added.length === 0) return store.apply(request, args);
+    return storeLines(args[1], announced(withLines(request, lines, added)), (headers) =>
+      store.apply(request, args.with(1, headers)),
+    );
   }
 
   return [

@@ -1,4 +1,5 @@
 import { isCalled } from '../../wire/header-objects.js';
+import { copyRequest } from './input.js';
 
 type HeadersInit = RequestInit['headers'];
 
@@ -15,7 +16,11 @@ export function withChanges(
   const names = Object.keys(changes);
   const set = names.filter((name) => changes[name] !== undefined);
   if (typeof (headers as Partial<Headers> | null | undefined)?.append === 'function') {
-    const copy = new (headers?.constructor as typeof Headers)(headers as Headers);
+    // A subclass, such as that of Hono's server, may take other arguments.
+    const isGlobal = globalThis.Headers && headers instanceof Headers;
+    const copy = new (isGlobal ? Headers : (headers?.constructor as typeof Headers))(
+      headers as Headers,
+    );
     for (const name of names) copy.delete(name);
     for (const name of set) copy.append(name, changes[name] as string);
     return copy;
@@ -29,6 +34,22 @@ export function withChanges(
   for (const key of Object.keys(copy)) if (!isKept(key)) delete copy[key];
   for (const name of set) copy[name] = changes[name];
   return copy as HeadersInit;
+}
+
+/**
+ * A copy of a web `Request` with `added` among its headers. In the options they would replace all of
+ * the Request's, and with them those that a tracer further in sets on the Request.
+ */
+export function withHeaders(
+  request: Request,
+  added: Readonly<Record<string, string>>,
+  { method = 'GET', body }: RequestInit,
+): Request {
+  // If the options have a body, that of `request` must stay unread.
+  const copy = copyRequest(request, body == null ? undefined : { method, body: new Uint8Array() });
+  for (const [name, value] of Object.entries(added)) copy.headers.set(name, value);
+  // A framework may keep options of its own there, as Next.js does.
+  return Object.assign(copy, Object.fromEntries(Object.entries(request)));
 }
 
 /** All spellings of a header together. */

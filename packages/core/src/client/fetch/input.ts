@@ -3,12 +3,12 @@ import { copyToExtend } from '../../base/copy.js';
 type Input = string | URL | Request;
 
 const REQUEST_OPTIONS = [
-  ...['cache', 'credentials', 'headers', 'integrity', 'keepalive', 'method', 'mode', 'redirect'],
+  ...['cache', 'credentials', 'integrity', 'keepalive', 'method', 'mode', 'redirect'],
   ...['referrer', 'referrerPolicy', 'signal'],
   // node-fetch's
   ...['agent', 'compress', 'follow', 'highWaterMark', 'insecureHTTPParser', 'size', 'timeout'],
 ];
-const INIT_OPTIONS = ['body', 'dispatcher', 'duplex'];
+const INIT_OPTIONS = ['body', 'dispatcher', 'duplex', 'headers'];
 
 export function requestOf(input: Input): Request | undefined {
   return typeof input === 'object' && input && 'url' in input ? input : undefined;
@@ -18,7 +18,10 @@ export function urlOf(input: Input): string {
   return requestOf(input)?.url ?? (input as Partial<URL> | null)?.href ?? String(input);
 }
 
-/** `init` over the options of `request`, spelt out, as a later hop has no `Request` to take them from. */
+/**
+ * `init` over the options of `request`, spelt out, as a later hop has no `Request` to take them from.
+ * The body and the headers of `request` stay where they are.
+ */
 export function spellOut(request: Request | undefined, init: RequestInit | undefined): RequestInit {
   const options = copyToExtend(init);
   if (!request && (!init || Object.getPrototypeOf(init) === Object.prototype)) return options;
@@ -34,8 +37,13 @@ export function spellOut(request: Request | undefined, init: RequestInit | undef
   return options;
 }
 
+/** `new Request(request, init)`, of the fetch that `request` is from. A subclass may take other arguments. */
+export function copyRequest(request: Request, init?: RequestInit): Request {
+  const isGlobal = globalThis.Request && request instanceof Request;
+  return new (isGlobal ? Request : (request.constructor as typeof Request))(request, init);
+}
+
 /** A copy that cannot be made of a body that was given as a stream, which is the only sign of one. */
 export function withoutCors(request: Request): Request {
-  const init = { method: 'POST', mode: 'no-cors', cache: 'default' } as RequestInit;
-  return new (request.constructor as typeof Request)(request, init);
+  return copyRequest(request, { method: 'POST', mode: 'no-cors', cache: 'default' } as RequestInit);
 }

@@ -1,9 +1,9 @@
-import { withChanges } from './headers.js';
+import { withChanges, withHeaders } from './headers.js';
 import { requestOf, spellOut, urlOf } from './input.js';
-import type { OutboundCall } from '../outbound.js';
+import { TO_NOBODY, type OutboundCall } from '../outbound.js';
 import { nextReferrer, rulesFor, STANDARD } from './redirect-rules.js';
 import { replayableBody } from './replayable-body.js';
-import { isMarked, SETTLED, whileSending } from '../settled.js';
+import { isMarked, lowerLayers, SETTLED, whileSending } from '../settled.js';
 
 type Fetch = (input: string | URL | Request, init?: RequestInit) => Promise<Response>;
 
@@ -27,14 +27,23 @@ export async function fetchWithContext(
   let url = urlOf(input);
   const send: Fetch = (to, options) => whileSending(url, () => fetch(to, options));
   let hop: RequestInit = Object.assign(spellOut(request, init), { [SETTLED]: true });
-  hop.headers = withChanges(hop.headers, call.headers);
-  if ((hop.redirect ?? 'follow') !== 'follow') return send(input, hop);
+  // Each hop must be marked for a layer beneath, even if it carries nothing.
+  const follows =
+    (hop.redirect ?? 'follow') === 'follow' && (call !== TO_NOBODY || lowerLayers.length > 0);
+  // Before the Request is copied, which uses its body up.
+  let body = follows ? replayableBody(request, hop) : undefined;
+  // Either way the headers are copied, as the caller may change its own before a redirect comes.
+  if (follows || Object.keys(call.headers).length > 0) {
+    const isWebRequest = request !== undefined && 'duplex' in request;
+    if (isWebRequest && hop.headers === undefined) input = withHeaders(request, call.headers, hop);
+    else hop.headers = withChanges(headersOf(input, hop), call.headers);
+  }
+  if (!follows) return send(input, hop);
 
   // A redirect's own body would fail the check, so the last response is checked instead.
   const { integrity } = hop;
   if (integrity) hop.integrity = '';
   hop.redirect = 'manual';
-  let body = replayableBody(request, hop);
   let response = await send(input, hop);
   let crossed = false;
 
@@ -63,11 +72,15 @@ export async function fetchWithContext(
       ...hop,
       ...nextReferrer(hop, from, response),
       method: toGet ? 'GET' : method,
-      headers: withChanges(hop.headers, changes),
+      headers: withChanges(headersOf(input, hop), changes),
       body: typeof body === 'function' ? await body() : null,
     };
     response = await send(url, hop);
   }
+}
+
+function headersOf(input: string | URL | Request, { headers }: RequestInit) {
+  return headers === undefined ? requestOf(input)?.headers : headers;
 }
 
 /** Has the platform's own `fetch` check the bytes, without a network. */

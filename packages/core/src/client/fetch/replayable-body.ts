@@ -1,10 +1,30 @@
+import { types } from 'node:util';
 import { crc32 } from 'node:zlib';
-import { withoutCors } from './input.js';
+import { spellOut, withoutCors } from './input.js';
 
 type Body = RequestInit['body'];
 
 /** Up to this size a copy costs next to nothing. */
 const COPIED_BYTES = 1 << 20;
+
+// An app may have made node-fetch the global one, and its version 2 cannot send Node's Blob.
+const platformFetch = 'isRedirect' in Object(globalThis.fetch) ? undefined : globalThis.fetch;
+
+/**
+ * Node's own fetch copies a buffer, but not a Blob. So one Blob serves it and a redirect alike, and
+ * nothing holds on to the caller's buffer.
+ */
+export function withSharedBytes(fetch: unknown, init: RequestInit | undefined) {
+  const bytes = fetch === platformFetch && bytesOf(init?.body);
+  if (!bytes || bytes.length <= COPIED_BYTES) return init;
+  return { ...spellOut(undefined, init), body: new Blob([bytes]) };
+}
+
+function bytesOf(body: Body): Uint8Array | undefined {
+  if (ArrayBuffer.isView(body))
+    return new Uint8Array(body.buffer, body.byteOffset, body.byteLength);
+  return types.isArrayBuffer(body) ? new Uint8Array(body) : undefined;
+}
 
 /** Gives a way to send a fetch call's body again after a redirect; a stream has none. */
 export function replayableBody(
@@ -32,10 +52,8 @@ export function replayableBody(
 function keep(body: NonNullable<Body>): () => Body {
   const kind = (body as { [Symbol.toStringTag]?: string })[Symbol.toStringTag];
   let copy = body;
-  if (ArrayBuffer.isView(body) || kind === 'ArrayBuffer') {
-    const bytes = ArrayBuffer.isView(body)
-      ? new Uint8Array(body.buffer, body.byteOffset, body.byteLength)
-      : new Uint8Array(body as ArrayBuffer);
+  const bytes = bytesOf(body);
+  if (bytes) {
     if (bytes.length > COPIED_BYTES) return unlessChanged(bytes);
     copy = bytes.slice();
   } else if (kind === 'URLSearchParams') {

@@ -1,12 +1,25 @@
 import { Readable } from 'node:stream';
 import { bindAsyncIterable } from '../../context/bind.js';
 import { MetadataContext } from '../../context/metadata-context.js';
-import { withoutCors } from './input.js';
+import { copyRequest, spellOut, withoutCors } from './input.js';
 
 type Body = NonNullable<RequestInit['body']>;
 
 /** A call that waits for a pooled connection has its body read by whoever frees that connection. */
-export function readInThisContext(body: Body): Body {
+export function withBodyInThisContext(request: Request | undefined, init: RequestInit | undefined) {
+  if (init?.body != null) {
+    if (!(Symbol.asyncIterator in Object(init.body))) return init;
+    // Options that are a Request have a stream for any body.
+    if (!Object.hasOwn(init, 'body')) return init;
+    const body = readInThisContext(init.body);
+    return body === init.body ? init : { ...init, body };
+  }
+  if (!request?.body || !hasStreamedBody(request)) return init;
+  const body = readInThisContext(request.body);
+  return { ...spellOut(request, init), body, duplex: 'half' as const };
+}
+
+function readInThisContext(body: Body): Body {
   if (body instanceof ReadableStream) {
     // A used one is for the fetch to refuse.
     if (body.locked || Readable.isDisturbed(body as never)) return body;
@@ -36,17 +49,18 @@ export function readInThisContext(body: Body): Body {
 }
 
 /** Whether the body of a web `Request` was given as a stream. */
-export function hasStreamedBody(request: Request): boolean {
+function hasStreamedBody(request: Request): boolean {
   const { body } = request;
   if (!(body instanceof ReadableStream) || body.locked || request.bodyUsed) return false;
-  // The lock makes the constructor fail for any other body too, before it has used it.
+  // The lock fails any copy before it uses the body. Only a stream fails one of them for another reason.
   const lock = body.getReader();
-  try {
-    withoutCors(request);
-    return false;
-  } catch (error) {
-    return String(error).includes('ReadableStream');
-  } finally {
-    lock.releaseLock();
-  }
+  const [one, other] = [withoutCors, copyRequest].map((copy) => {
+    try {
+      return void copy(request);
+    } catch (error) {
+      return String(error);
+    }
+  });
+  lock.releaseLock();
+  return one !== other;
 }
