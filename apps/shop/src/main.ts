@@ -1,10 +1,9 @@
 import { configure } from '@ctx/core';
-import { withMetadataContext } from '@ctx/kafkajs';
-import kafkajs from 'kafkajs';
 import { once } from 'node:events';
 import { createApi } from './api.js';
 import { startConsumer } from './consumer.js';
 import { openDatabase } from './database.js';
+import { createKafka } from './kafka.js';
 import { log } from './log.js';
 import { Orders } from './orders.js';
 import { startRelay } from './relay.js';
@@ -17,11 +16,8 @@ const settings = readSettings();
 const db = await openDatabase(settings.DATABASE_URL);
 const orders = new Orders(db);
 
-const kafka = new kafkajs.Kafka({
-  brokers: settings.KAFKA_BROKERS,
-  logLevel: kafkajs.logLevel.ERROR,
-});
-const producer = withMetadataContext(kafka.producer(), { required: ['tenant-id'] });
+const kafka = createKafka(settings.KAFKA_BROKERS);
+const producer = kafka.producer();
 await producer.connect();
 const consumer = await startConsumer(kafka, producer, orders);
 const stopRelay = startRelay(db, producer);

@@ -1,8 +1,8 @@
-import { withMetadataContext } from '@ctx/kafkajs';
 import { uniqueName, useKafka } from '@ctx/testkit';
 import { expect, it, onTestFinished } from 'vitest';
 import { startConsumer } from '../src/consumer.js';
 import { openDatabase } from '../src/database.js';
+import { createKafka } from '../src/kafka.js';
 import { Orders } from '../src/orders.js';
 import { as } from './set-up.js';
 
@@ -11,9 +11,9 @@ const kafka = useKafka();
 it('confirms an order only as its own tenant, and keeps each other message as a dead letter', async () => {
   const db = await openDatabase();
   const orders = new Orders(db);
-  const client = kafka.client();
-  const producer = withMetadataContext(client.producer(), { required: ['tenant-id'] });
-  const reader = client.consumer({ groupId: uniqueName(), maxWaitTimeInMs: 50 });
+  const client = createKafka(kafka.brokers);
+  const producer = client.producer();
+  const reader = kafka.client().consumer({ groupId: uniqueName(), maxWaitTimeInMs: 50 });
   const dead = [];
   await producer.connect();
   await reader.subscribe({ topic: 'orders.dead', fromBeginning: true });

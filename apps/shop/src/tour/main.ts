@@ -74,7 +74,8 @@ await shop.stop();
 login.stop();
 await stopBroker();
 
-console.log("\nThe shop's log, shortened:");
-for (const { 'tenant-id': tenant = '-', campaign = '-', msg } of shop.lines) {
-  show(`${tenant.padEnd(8)} ${campaign}`, msg);
+console.log("\nThe shop's own log lines, shortened:");
+// The Kafka client's lines are left out: it cannot read the local broker's answer to its goodbye.
+for (const line of shop.lines.filter(({ kafka }) => !kafka)) {
+  show(`${(line['tenant-id'] ?? '-').padEnd(8)} ${line.campaign ?? '-'}`, line.msg);
 }

@@ -10,6 +10,8 @@ export interface LogLine {
   campaign?: string;
   id?: string;
   reason?: string;
+  /** The details of a line from the Kafka client. */
+  kafka?: object;
   address?: { port: number };
 }
 
@@ -40,7 +42,8 @@ export async function startService(main: URL, env: Record<string, string>) {
       if (child.exitCode !== null || child.signalCode !== null) break;
     }
     child.kill();
-    throw new Error(`The service did not log ${JSON.stringify(wanted)}.`);
+    const last = lines.slice(-10).map((line) => JSON.stringify(line));
+    throw new Error([`The service did not log ${JSON.stringify(wanted)}.`, ...last].join('\n'));
   }
 
   async function stop(): Promise<void> {
