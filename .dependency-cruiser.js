@@ -4,7 +4,7 @@ const LAYERS = [
   ['fields'],
   ['config'],
   ['context'],
-  ['required'],
+  ['binding', 'required'],
   ['wire'],
   ['server', 'client', 'testing'],
 ];

@@ -18,8 +18,8 @@ const MUTATIONS = [
   {
     name: 'all messages share one scope',
     file: 'context/metadata-context.ts',
-    from: 'const scope = newScope(toContext(input));',
-    to: 'const scope = currentScope() ?? newScope(toContext(input));',
+    from: 'storage.run(freshScope(toContext(input)),',
+    to: 'storage.run(currentScope() ?? freshScope(toContext(input)),',
     suites: ['packages/kafkajs/test/consumer'],
   },
   {
@@ -31,7 +31,7 @@ const MUTATIONS = [
   },
   {
     name: 'layers are not guarded',
-    file: 'server/layers.ts',
+    file: 'server/guard/layers.ts',
     from: 'if (!root) return layer(...args);',
     to: 'return layer(...args);',
     suites: SERVERS,

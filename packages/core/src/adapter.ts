@@ -20,10 +20,10 @@ export {
 export { fetchWithContext } from './client/fetch/redirects.js';
 export { runInRequestScope } from './server/request-scope.js';
 export { shareAcrossCopies } from './base/across-copies.js';
-export { holdLayer, runAsLayer } from './server/layers.js';
+export { holdLayer, runAsLayer } from './server/guard/layers.js';
 export { warnThrough } from './config/on-problem.js';
 export { runAsSettled, settledHeaders } from './client/settled.js';
-export { holdScope, type HeldScope } from './context/held-scope.js';
+export { holdScope, type HeldScope } from './binding/held-scope.js';
 export { callFetch } from './client/fetch/call-fetch.js';
 export { lowerLayer } from './client/lower-layer.js';
 export { refuseRequest } from './server/refusal.js';

@@ -1,5 +1,5 @@
-export { bindAsyncIterable, bindEmitter } from './context/bind.js';
-export { bindCallbacks } from './context/bind-callbacks.js';
+export { bindAsyncIterable, bindEmitter } from './binding/bind.js';
+export { bindCallbacks } from './binding/bind-callbacks.js';
 export type { MetadataKey, MetadataKeys } from './fields/keys.js';
 export type { Closeable } from './base/closeable.js';
 export { configure, type Configuration, type Problem } from './config/configure.js';

@@ -10,10 +10,18 @@ interface State {
   /** Replaced on each `configure()`, so that its identity tells a cache when it is stale. */
   layers: readonly object[];
   readonly warned: Set<string>;
-  /** Orders scopes by age. Absent at first if an older copy made this object. */
-  scopesOpened?: number;
-  /** Called at each read, write or send of the context, while `checkIsolation` runs. */
+  /** The notes of the layer guard, once the process has a server. */
+  observer?: ScopeObserver;
+  /** Called at each read, write or send of the context. Only `checkLeaks` and `checkIsolation` set it. */
   onUse?: (() => void) | undefined;
+}
+
+/** Hears what the app does with scopes. */
+export interface ScopeObserver {
+  /** `outer` is the scope that is current, and `original` the one of which `scope` is a copy. */
+  opened(scope: object, outer: object | undefined, original?: object): void;
+  /** `added` is about to be written into the context of `scope`. */
+  writing(scope: object, added: object): void;
 }
 
 const registry = globalThis as Record<symbol, State | undefined>;

@@ -16,6 +16,7 @@ export interface Problem {
     | 'CTX_INVALID_VALUE'
     | 'CTX_UNKNOWN_FIELD'
     | 'CTX_UNKNOWN_VARIABLE'
+    | 'CTX_AMBIGUOUS_SCOPE'
     | 'CTX_SUSPECT_CONTEXT';
   /** Empty when the problem is not about one field. */
   readonly field: string;

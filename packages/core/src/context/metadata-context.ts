@@ -1,5 +1,6 @@
 import { shareAcrossCopies } from '../base/across-copies.js';
 import type { Closeable } from '../base/closeable.js';
+import { state } from '../base/shared-state.js';
 import {
   configuredLayout,
   freshSettings,
@@ -19,7 +20,8 @@ import {
   currentScope,
   enterUntilClosed,
   fixTo,
-  newScope,
+  freshScope,
+  innerScope,
   requireScope,
   scopeInUse,
   storage,
@@ -86,7 +88,7 @@ export class MetadataContext {
     fn: (...args: Args) => Result,
     ...args: Args
   ): Result {
-    return storage.run(childScope(input), fn, ...args);
+    return storage.run(innerScope(toContext(input)), fn, ...args);
   }
 
   /**
@@ -102,13 +104,18 @@ export class MetadataContext {
   /** Replaces the context of the current scope. */
   static createContext(input: MetadataInput): void {
     const scope = requireScope('createContext()');
-    scope.metadata = toContext(input);
-    scope.vouched &&= scope.metadata.fields;
+    const context = toContext(input);
+    state.observer?.writing(scope, context.fields);
+    scope.metadata = context;
+    scope.vouched &&= context.fields;
   }
 
   /** Merges into the context of the current scope, for everything that runs in it from now on. */
   static mergeContext(input: MetadataInput, strategy: MergeStrategy): void {
-    mergeInto(requireScope('mergeContext()'), toContext(input), strategy);
+    const scope = requireScope('mergeContext()');
+    const added = toContext(input);
+    if (strategy === 'REPLACE') state.observer?.writing(scope, added.fields);
+    mergeInto(scope, added, strategy);
   }
 
   /**
@@ -117,7 +124,7 @@ export class MetadataContext {
    * @example using _ = MetadataContext.createCloseableContext(order.context);
    */
   static createCloseableContext(input: MetadataInput): Closeable {
-    return enterUntilClosed(childScope(input));
+    return enterUntilClosed(innerScope(toContext(input)));
   }
 
   /**
@@ -228,11 +235,6 @@ export function mergeInto(scope: Scope, added: MetadataContext, strategy: MergeS
   scope.vouched &&= mergeFields(scope.vouched, added.fields, strategy);
 }
 
-function childScope(input: MetadataInput): Scope {
-  const outer = currentScope();
-  return newScope(toContext(input), outer?.elements, outer?.root);
-}
-
 /**
  * Runs `fn` in a scope that holds `input` and, unlike `MetadataContext.run`, no element of whatever
  * is active. This is how an adapter starts a message or a job.
@@ -244,8 +246,5 @@ export function runInFreshScope<Args extends unknown[], Result>(
   fn: (...args: Args) => Result,
   ...args: Args
 ): Result {
-  const scope = newScope(toContext(input));
-  scope.owner = scope;
-  scope.parent = currentScope()?.root;
-  return storage.run(scope, fn, ...args);
+  return storage.run(freshScope(toContext(input)), fn, ...args);
 }

@@ -9,7 +9,7 @@ import {
   enterWithElements,
   fixTo,
   hasAround,
-  newScope,
+  innerScope,
   requireScope,
   scopeInUse,
   type Scope,
@@ -124,7 +124,7 @@ export class PropagatedContext {
   }
 
   #toScope(): Scope {
-    return newScope(this.#elements.findLast(isMetadata), this.#elements, currentScope()?.root);
+    return innerScope(this.#elements.findLast(isMetadata), this.#elements);
   }
 
   #positionOf(element: object): number {

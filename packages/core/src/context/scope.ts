@@ -2,7 +2,6 @@ import type { AsyncLocalStorage } from 'node:async_hooks';
 import { closeable, type Closeable } from '../base/closeable.js';
 import { NoScopeError } from '../base/errors.js';
 import { state } from '../base/shared-state.js';
-import { knownSettings } from '../config/in-force.js';
 import type { Fields } from '../fields/fields.js';
 
 /** One unit of work: a mutable cell that holds an immutable context, and never a request. */
@@ -11,27 +10,13 @@ export interface Scope {
   metadata: { readonly fields: Fields } | undefined;
   /** The `PropagatedContext`. Its metadata element may be out of date: `metadata` counts. */
   elements: readonly object[];
-  /** The scope of the request that this work belongs to. */
+  /** The first scope of the request, message or job that this work belongs to. */
   root: Scope | undefined;
-  /** On a request's scope: its context as it would be had the caller sent none. */
+  /** The context as it would be had the caller sent no headers. Only a request's scope has one. */
   vouched: Fields | undefined;
-  /** On a closeable scope: what a read finds once it is closed. On a fresh one: the request it began in. */
-  parent: Scope | undefined;
   closed: boolean;
-  /** The request or message that this scope is known to serve. A `run` has none until a layer sees it. */
-  owner: Scope | undefined;
-  /** Its place among the scopes opened. On a request's scope: that of the request's last layer. */
-  opened: number;
-  /** On a request's scope: a scope that the app opened around `next`. */
-  lastLayer?: Scope;
-  /** On a request's scope: the spans of `opened` that its layers used up before they returned. */
-  openedByLayers?: [after: number, last: number][];
-  /** On a fixed function's scope: the request that called the function, and when. */
-  entered?: { readonly by: Scope; readonly at: number };
-  /** On a request's scope: how `checkLeaks` hears that its context is used. */
-  onUse?: () => void;
-  /** Code carried this context here on purpose, so `checkLeaks` does not suspect it. */
-  carried?: true;
+  /** The scope that a read finds in place of this one, once this one is closed. */
+  parent: Scope | undefined;
 }
 
 /** @internal Its type would make the declarations need `@types/node`. */
@@ -43,67 +28,50 @@ export function newScope(
   elements: readonly object[] = NO_ELEMENTS,
   root?: Scope,
 ): Scope {
-  const opened = (state.scopesOpened = (state.scopesOpened ?? 0) + 1);
-  return {
-    metadata,
-    elements,
-    root,
-    vouched: undefined,
-    parent: undefined,
-    closed: false,
-    owner: undefined,
-    opened,
-  };
+  return { metadata, elements, root, vouched: undefined, closed: false, parent: undefined };
 }
 
-export function copyScope(scope: Scope | undefined): Scope | undefined {
-  if (!scope) return undefined;
-  const copy = newScope(scope.metadata, scope.elements, scope.root);
-  copy.owner = scope.owner;
-  copy.carried = true;
-  // A copy must not pass for a scope that was opened just now, by whoever calls it.
-  if (!scope.owner) copy.opened = scope.opened;
-  return copy;
-}
-
-/** The current scope, for code that reads or writes its context. */
-export function scopeInUse(): Scope | undefined {
-  const scope = currentScope();
-  scope?.owner?.onUse?.();
-  state.onUse?.();
+/** A scope for a part of the current work. By default it keeps the current elements. */
+export function innerScope(metadata: Scope['metadata'], elements?: readonly object[]): Scope {
+  const outer = currentScope();
+  const scope = newScope(metadata, elements ?? outer?.elements, outer?.root);
+  state.observer?.opened(scope, outer);
   return scope;
 }
 
-/** Runs `capture` in this very scope, marked for `checkLeaks` as carried on purpose. */
-export function onPurpose<T>(capture: () => T): T {
-  const parent = currentScope();
-  if (!parent || !knownSettings().checkLeaks) return capture();
-  return storage.run({ ...newScope(undefined), closed: true, carried: true, parent }, capture);
+/** The first scope of a message or a job, which has nothing of the current work. */
+export function freshScope(metadata: Scope['metadata']): Scope {
+  const scope = newScope(metadata);
+  scope.root = scope;
+  state.observer?.opened(scope, currentScope());
+  return scope;
 }
 
-export function isOnPurpose(): boolean {
-  let scope = storage.getStore();
-  while (scope?.closed && !scope.carried) scope = scope.parent;
-  return scope?.carried === true;
+/** Gives a function that makes scopes with what `original` holds now. */
+export function copierOf(original: Scope | undefined): () => Scope | undefined {
+  if (!original) return () => undefined;
+  const { metadata, elements } = original;
+  return () => {
+    const copy = newScope(metadata, elements, original.root);
+    state.observer?.opened(copy, currentScope(), original);
+    return copy;
+  };
 }
 
 export function currentScope(): Scope | undefined {
   return stillOpen(storage.getStore());
 }
 
-/**
- * Runs `fn` outside any scope, for shared work that a request only happens to start.
- *
- * @example const pool = withoutContext(() => new Pool());
- */
-export function withoutContext<Result>(fn: () => Result): Result {
-  return storage.run(undefined, fn);
-}
-
 /** `scope`, or what a read finds in its place once it is closed. */
 export function stillOpen(scope: Scope | undefined): Scope | undefined {
   while (scope?.closed) scope = scope.parent;
   return scope;
+}
+
+/** The current scope, for code that reads or writes its context. */
+export function scopeInUse(): Scope | undefined {
+  state.onUse?.();
+  return currentScope();
 }
 
 export function requireScope(caller: string): Scope {
@@ -116,16 +84,12 @@ export function requireScope(caller: string): Scope {
 }
 
 /**
- * Calls a method in `scope`. It takes the arguments spread, so that V8 builds no array of them for a
- * caller that is in `scope` already and skips this.
+ * Runs `fn` outside any scope, for shared work that a request only happens to start.
+ *
+ * @example const pool = withoutContext(() => new Pool());
  */
-export function callIn<This, Args extends unknown[], Result>(
-  scope: Scope | undefined,
-  method: (this: This, ...args: Args) => Result,
-  self: This,
-  ...args: Args
-): Result {
-  return storage.run(scope, Reflect.apply, method, self, args) as Result;
+export function withoutContext<Result>(fn: () => Result): Result {
+  return storage.run(undefined, fn);
 }
 
 /** Makes `scope` current from here on, until it is closed. */
@@ -149,18 +113,15 @@ export function enterWithElements<T>(scope: Scope | undefined, fn: () => T): T {
   return storage.run(scope, entered ?? fn);
 }
 
-/** Each call gets a cell of its own, so that no call's merge reaches another. */
+/** Each call gets a scope of its own, so that no call's merge reaches another. */
 export function fixTo<This, Args extends unknown[], Result>(
   scope: Scope | undefined,
   fn: (this: This, ...args: Args) => Result,
 ): (this: This, ...args: Args) => Result {
   if (typeof fn !== 'function') throw new TypeError('Only a function can be fixed to a context.');
-  const fixed = copyScope(scope);
+  const copy = copierOf(scope);
   function inContext(this: This, ...args: Args): Result {
-    const copy = copyScope(fixed);
-    const by = currentScope()?.root;
-    if (copy && by && (copy.root ?? by) === by) copy.entered = { by, at: state.scopesOpened ?? 0 };
-    return enterWithElements(copy, () => fn.apply(this, args));
+    return enterWithElements(copy(), () => fn.apply(this, args));
   }
   // Express and others tell kinds of callback apart by their length.
   return Object.defineProperty(inContext, 'length', { value: fn.length });

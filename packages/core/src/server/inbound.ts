@@ -20,7 +20,7 @@ import { HTTP, plainHeaders } from '../wire/http-headers.js';
 import { readFields, type OverLimit } from '../wire/read-headers.js';
 import { isThenable, mergeDerived, outliveSocketErrors, resetFields } from './derive.js';
 import { echoHeaders, echoOnWriteHead, type InboundResponse } from './echo.js';
-import { nextLayerScope } from './layers.js';
+import { beginLayer } from './guard/layers.js';
 import { watchForLeaks } from './leaks/watch.js';
 import {
   innermostScope,
@@ -192,7 +192,7 @@ function checkInboundOptions<Request>(options: InboundOptions<Request>): void {
 }
 
 function scopeOfLaterUse(raw: InboundRequest, root: Scope): Scope {
-  return isCopy(raw) ? innermostScope(root) : nextLayerScope(root, storage.getStore());
+  return isCopy(raw) ? innermostScope(root) : beginLayer(root, storage.getStore());
 }
 
 const refuseOverLimit: OverLimit = (_field, message) => {

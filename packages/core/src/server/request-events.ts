@@ -1,6 +1,18 @@
-import { UNBOUND } from '../context/bind.js';
-import { callIn, storage, type Scope } from '../context/scope.js';
+import { UNBOUND } from '../binding/bind.js';
+import { callIn } from '../binding/held-scope.js';
+import { storage, type Scope } from '../context/scope.js';
 import { intercept } from './intercept.js';
+
+/** The first scope of a request. */
+export interface RequestScope extends Scope {
+  /** The scope in which the request's latest layer began, once the app has opened one around `next`. */
+  lastLayer?: Scope | undefined;
+}
+
+/** The scope that a request has come to. Its events, its `echo` and its next layer get this one. */
+export function lastLayerOf(root: RequestScope): Scope {
+  return root.lastLayer ?? root;
+}
 
 /** Where a request and its response hold their scope. */
 export const SCOPE: unique symbol = Symbol.for('@ctx/core/request-scope');
@@ -32,7 +44,7 @@ function bind(source: object, scope: Scope): void {
 function inScope(emit: Emitter['emit']): Emitter['emit'] {
   return function emitInScope(this: Emitter, ...args) {
     if (this.listenerCount?.(args[0]) === 0) return emit.apply(this, args);
-    const scope = this[SCOPE]?.lastLayer ?? this[SCOPE];
+    const scope = this[SCOPE] && lastLayerOf(this[SCOPE]);
     // The app's own `bindEmitter(req)` stands around this function, and has the last word.
     if (storage.getStore() === scope || UNBOUND in this.emit) return emit.apply(this, args);
     return callIn(scope, emit, this, ...args);
@@ -56,7 +68,7 @@ function makeDictionary(emitter: { _events?: unknown }): void {
 function callBackIn(scope: Scope, response: object): void {
   const bound = (arg: unknown) =>
     typeof arg === 'function'
-      ? (error: unknown) => storage.run(scope.lastLayer ?? scope, () => arg(error))
+      ? (error: unknown) => storage.run(lastLayerOf(scope), () => arg(error))
       : arg;
   for (const name of ['write', 'end']) {
     intercept(response, name, (method, self, args) => method.apply(self, args.map(bound)));

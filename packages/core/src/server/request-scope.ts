@@ -4,7 +4,8 @@ import { EMPTY } from '../context/metadata-context.js';
 import { currentScope, newScope, storage, type Scope } from '../context/scope.js';
 import { NO_FIELDS } from '../fields/fields.js';
 import type { HttpHeaders } from '../wire/http-headers.js';
-import { bindExchange, SCOPE } from './request-events.js';
+import { trailOf } from './guard/notes.js';
+import { bindExchange, lastLayerOf, SCOPE, type RequestScope } from './request-events.js';
 
 /** A request of `node:http` or `node:http2`, or a web `Request`. */
 export interface InboundRequest {
@@ -21,27 +22,28 @@ export function isCopy(request: object): boolean {
   return ((request as { [ORIGINAL]?: object })[ORIGINAL] ?? request) !== request;
 }
 
-export function scopeOf(request: object): Scope | undefined {
-  return (request as { [SCOPE]?: Scope })[SCOPE];
+export function scopeOf(request: object): RequestScope | undefined {
+  return (request as { [SCOPE]?: RequestScope })[SCOPE];
 }
 
 /** A fresh scope, in which the events of the request and its response fire from now on. */
 export function openRequestScope(request: InboundRequest, response: object | undefined): Scope {
   if ((request as { upgrade?: unknown }).upgrade === true) upgrades.publish({ request });
   const scope = newScope(EMPTY);
-  scope.root = scope.owner = scope;
+  scope.root = scope;
   scope.vouched = NO_FIELDS;
+  trailOf(scope);
   bindExchange(scope, request, response);
   (request as { [ORIGINAL]?: object })[ORIGINAL] = request;
   return scope;
 }
 
 /** The current scope if `root`'s request opened it, as with a `run`; else that of its last layer. */
-export function innermostScope(root: Scope): Scope {
+export function innermostScope(root: RequestScope): Scope {
   const scope = currentScope();
   // A layer that outlives its closeable scope sees the request's own again.
   const isInner = scope !== root || storage.getStore() === root.lastLayer;
-  return scope?.root === root && isInner ? scope : (root.lastLayer ?? root);
+  return scope?.root === root && isInner ? scope : lastLayerOf(root);
 }
 
 /**
@@ -52,7 +54,7 @@ export function innermostScope(root: Scope): Scope {
  */
 export function runInRequestScope<Result>(request: InboundRequest, fn: () => Result): Result {
   const scope = scopeOf(request);
-  if (scope) return storage.run(scope.lastLayer ?? scope, fn);
+  if (scope) return storage.run(lastLayerOf(scope), fn);
   throw new NoScopeError(
     'This request has no scope to restore. Add metadataContext() before restoreContext().',
   );

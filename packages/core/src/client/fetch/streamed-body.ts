@@ -1,5 +1,5 @@
 import { Readable } from 'node:stream';
-import { bindAsyncIterable } from '../../context/bind.js';
+import { bindAsyncIterable } from '../../binding/bind.js';
 import { MetadataContext } from '../../context/metadata-context.js';
 import { copyRequest, spellOut, withoutCors } from './input.js';
 

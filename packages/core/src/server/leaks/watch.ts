@@ -1,10 +1,14 @@
 import type { EventEmitter } from 'node:events';
-import { appLine } from '../../base/app-line.js';
+import type { Closeable } from '../../base/closeable.js';
 import { quote } from '../../base/describe.js';
-import { reportOnce } from '../../config/on-problem.js';
+import { listenToUses } from '../../base/use-listeners.js';
+import { isMarkedOnPurpose } from '../../binding/on-purpose.js';
 import { contextOf } from '../../context/metadata-context.js';
-import { currentScope, isOnPurpose, onPurpose, type Scope } from '../../context/scope.js';
+import { currentScope, type Scope } from '../../context/scope.js';
+import { isClaimedByRoot, originOf } from '../guard/notes.js';
 import { intercept } from '../intercept.js';
+import { lastLayerOf } from '../request-events.js';
+import { reportAtAppLine } from './report.js';
 import { isSharedAnswer } from './shared-answers.js';
 
 interface Response extends Partial<Pick<EventEmitter, 'once'>> {
@@ -12,21 +16,29 @@ interface Response extends Partial<Pick<EventEmitter, 'once'>> {
   req?: { method?: string; url?: string; originalUrl?: string; socket?: { server?: object } };
 }
 
-const CURE =
+const FIX =
   'If this runs in a callback of a shared pool, queue or limiter, wrap that in bindCallbacks() ' +
   'where it is made; if one worker serves all jobs, put the context into the job. If it is ' +
   'intended, mark it with MetadataContext.transferMetadataContext(fn) or MetadataContext.run().';
 
-function suspect(what: string, onlyInTheApp = false): void {
-  if (isOnPurpose()) return;
-  const { place, isOwn } = appLine();
-  if (onlyInTheApp && !isOwn) return;
-  tell(place, `The code at ${place} may run in another request's context: ${what}. ${CURE}`);
+/** What happens when a watched request's context is used, by the request's scope. */
+const onUse = new WeakMap<Scope, () => void>();
+let watching: Closeable | undefined;
+
+/** The request that the current scope is known to serve. The app's own `run` is never suspect. */
+function currentRequest(): Scope | undefined {
+  const scope = currentScope();
+  return scope && isClaimedByRoot(scope) ? scope.root : undefined;
 }
 
-function tell(place: string, message: string): void {
-  // A logger may read the context too.
-  onPurpose(() => reportOnce(place, { code: 'CTX_SUSPECT_CONTEXT', field: '', message }));
+function suspect(what: string, onlyInTheApp = false): void {
+  const scope = currentScope();
+  if (isMarkedOnPurpose() || (scope && originOf(scope)?.isFixed)) return;
+  reportAtAppLine('CTX_SUSPECT_CONTEXT', ({ place, isOwn }) =>
+    onlyInTheApp && !isOwn
+      ? undefined
+      : `The code at ${place} may run in another request's context: ${what}. ${FIX}`,
+  );
 }
 
 function judgeAnswer(
@@ -42,16 +54,16 @@ function judgeAnswer(
   )
     return;
   const target = `${req?.method} ${req?.originalUrl ?? req?.url}`;
-  const context = JSON.stringify(contextOf(root.lastLayer ?? root));
+  const context = JSON.stringify(contextOf(lastLayerOf(root)));
   const server = req?.socket?.server;
   if (!server || !isSharedAnswer(server, target, body, { context, usedContext })) return;
-  const { place, isOwn } = appLine();
-  tell(
-    place,
-    `The response to ${quote(target.split('?')[0])}${isOwn ? `, at ${place},` : ''} may be another request's: ` +
+  reportAtAppLine(
+    'CTX_SUSPECT_CONTEXT',
+    ({ place, isOwn }) =>
+      `The response to ${quote(target.split('?')[0])}${isOwn ? `, at ${place},` : ''} may be another request's: ` +
       'one request used its context to make it, and one with another context got the same bytes ' +
       'without using its own. Put the tenant into the key of the cache or loader. If the result is ' +
-      'the same for all, make it in MetadataContext.run({}, fn).',
+      'the same for all, make it in withoutContext(fn).',
   );
 }
 
@@ -64,16 +76,17 @@ export function watchForLeaks(root: Scope, response: Response): void {
   function happened(step: string): void {
     if (!awaited.delete(step) || awaited.size > 0) return;
     // After the listeners and promises that log the answer.
-    setImmediate(() => (root.onUse = usedLate));
+    setImmediate(() => onUse.set(root, usedLate));
   }
 
   let usedContext = false;
-  root.onUse = () => (usedContext = true);
+  onUse.set(root, () => (usedContext = true));
+  watching ??= listenToUses(() => onUse.get(currentRequest() as Scope)?.());
   response.once?.('close', () => happened('close'));
   for (const name of ['write', 'end'] as const) {
     intercept(response, name, (method, self, args) => {
-      const owner = currentScope()?.owner;
-      if (owner && owner !== root && owner.root === owner) {
+      const writer = currentRequest();
+      if (writer && writer !== root && onUse.has(writer)) {
         // A session store ends responses from its connection, with no code of the app to mislead.
         suspect('it wrote a response in the scope of another request', true);
       }

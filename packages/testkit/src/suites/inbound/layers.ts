@@ -1,8 +1,8 @@
-import { bindCallbacks, MetadataContext, PropagatedContext } from '@ctx/core';
+import { bindCallbacks, MetadataContext, PropagatedContext, type Problem } from '@ctx/core';
 import { once } from 'node:events';
 import { setImmediate as turn } from 'node:timers/promises';
 import { describe, expect, it, vi } from 'vitest';
-import { lazyConnection, seen, sharedQueue } from '../../fixtures/context.js';
+import { lazyConnection, seen, sharedQueue, withConfiguration } from '../../fixtures/context.js';
 import { headerOf, type AnyRequest, type Layer, type Group, type StartApp } from './app.js';
 
 type Queue = (callback: () => void) => void;
@@ -56,7 +56,7 @@ const AROUND: [string, Layer][] = [
   ],
 ];
 
-export function layerCases(group: Group, start: StartApp): void {
+export function layerCases(group: Group, start: StartApp, problems: Problem[]): void {
   group('layers', () => {
     it.each(CONNECTIONS)('keep their request past a connection opened in %s', async (_, open) => {
       const connection = open();
@@ -69,6 +69,7 @@ export function layerCases(group: Group, start: StartApp): void {
         IDS.map((id) => ({ ...of(id), processes: [`of-${id}`] })),
       );
       expect(await app.ask()).toEqual({ processes: ['of-undefined'] });
+      expect(problems).toEqual([]);
     });
 
     it('give the error handler its request, when a shared connection reports the error', async () => {
@@ -114,6 +115,7 @@ export function layerCases(group: Group, start: StartApp): void {
         const connection = lazyConnection();
         const app = await start({ layers: [around, (next) => connection(next)] });
         expect(await Promise.all(IDS.map((id) => app.ask(forged(id))))).toEqual(IDS.map(of));
+        expect(problems).toEqual([]);
       });
 
       it.each(CONNECTIONS)('stands inside the callback of one opened in %s', async (_, open) => {
@@ -141,6 +143,19 @@ export function layerCases(group: Group, start: StartApp): void {
         const reply = await app.send({ headers, body: 'late' });
         expect([reply.headers['tenant-id'], JSON.parse(reply.text)]).toEqual(['A', of('A')]);
       });
+    });
+
+    it('is reported with its fix, once, when a shared connection calls next from outside it', async () => {
+      const onProblem = vi.fn();
+      withConfiguration({ onProblem });
+      const connection = sharedQueue();
+      const signIn: Layer = (next, request) =>
+        MetadataContext.run(user(request), connection, () => next());
+      const app = await start({ layers: [signIn] });
+      for (const id of IDS) await app.ask(forged(id));
+      expect(onProblem.mock.calls.flat()).toMatchObject([
+        { code: 'CTX_AMBIGUOUS_SCOPE', message: expect.stringContaining('bindCallbacks()') },
+      ]);
     });
 
     it('stands behind a second use of the adapter', async () => {

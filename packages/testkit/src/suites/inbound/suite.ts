@@ -4,6 +4,7 @@ import { appStarter, type InboundAdapter } from './app.js';
 import { layerCases } from './layers.js';
 import { mistakeCases } from './mistakes.js';
 import { optionCases } from './options.js';
+import { randomLayerCases } from './random-layers.js';
 import { requiredCases } from './required.js';
 import { scopeCases } from './scopes.js';
 import { wireCases } from './wire.js';
@@ -17,7 +18,8 @@ export function describeInbound(adapter: InboundAdapter): void {
     const start = appStarter(adapter);
     wireCases(group, start, problems);
     scopeCases(group, start);
-    layerCases(group, start);
+    layerCases(group, start, problems);
+    randomLayerCases(group, start);
     optionCases(group, start);
     requiredCases(group, start, problems);
     mistakeCases(group, start, problems);

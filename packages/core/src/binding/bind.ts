@@ -1,4 +1,4 @@
-import { copyScope, currentScope, enterWithElements } from './scope.js';
+import { copierOf, currentScope, enterWithElements } from '../context/scope.js';
 
 interface Emitter {
   emit(event: never, ...args: never[]): unknown;
@@ -16,7 +16,7 @@ export type Emit = ((this: unknown, ...args: unknown[]) => unknown) & { [UNBOUND
  * @example bindEmitter(upload).on('end', () => log(MetadataContext.current()));
  */
 export function bindEmitter<T extends Emitter>(emitter: T): T {
-  const scope = copyScope(currentScope());
+  const scope = copierOf(currentScope())();
   const current = emitter.emit as Emit;
   const unbound = current[UNBOUND] ?? current;
   function emit(this: unknown, ...args: unknown[]): unknown {
@@ -33,7 +33,7 @@ export function bindEmitter<T extends Emitter>(emitter: T): T {
  * @example return bindAsyncIterable(exportRows());
  */
 export function bindAsyncIterable<T>(iterable: AsyncIterable<T>): AsyncIterableIterator<T> {
-  const scope = copyScope(currentScope());
+  const scope = copierOf(currentScope())();
   let opened: AsyncIterator<T> | undefined;
   const step = <Result>(fn: (iterator: AsyncIterator<T>) => Result) =>
     enterWithElements(scope, () => fn((opened ??= iterable[Symbol.asyncIterator]())));

@@ -1,5 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
-import { currentScope, onPurpose, type Scope } from './scope.js';
+import { currentScope, type Scope } from '../context/scope.js';
+import { onPurpose } from './on-purpose.js';
 
 export type Callback = (this: unknown, ...args: unknown[]) => unknown;
 

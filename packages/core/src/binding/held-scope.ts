@@ -1,6 +1,6 @@
 import { EventEmitter } from 'node:events';
 import { UNBOUND, type Emit } from './bind.js';
-import { callIn, storage, type Scope } from './scope.js';
+import { storage, type Scope } from '../context/scope.js';
 
 const HELD = Symbol('held scope');
 
@@ -34,6 +34,19 @@ export interface HeldScope {
   ): (this: This, ...args: Args) => Result;
   /** Fires the emitter's events in this scope. Gives false, and does nothing, if it is bound already. */
   bindEvents(emitter: { emit(event: never, ...args: never[]): unknown }): boolean;
+}
+
+/**
+ * Calls a method in `scope`. It takes the arguments spread, so that V8 builds no array of them for a
+ * caller that is in `scope` already and skips this.
+ */
+export function callIn<This, Args extends unknown[], Result>(
+  scope: Scope | undefined,
+  method: (this: This, ...args: Args) => Result,
+  self: This,
+  ...args: Args
+): Result {
+  return storage.run(scope, Reflect.apply, method, self, args) as Result;
 }
 
 class Held implements HeldScope {

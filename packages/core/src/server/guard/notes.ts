@@ -1,0 +1,108 @@
+// What the guard notes about scopes and requests, so that rule.ts can decide. Time is a counter
+// that goes up by one for each scope that is opened or overwritten.
+import { state, type ScopeObserver } from '../../base/shared-state.js';
+import type { Scope } from '../../context/scope.js';
+import { textOf, type Fields } from '../../fields/fields.js';
+
+/** How a scope came to be. */
+export interface Origin {
+  /** When the app opened it. A fixed function's scope has the time of the scope that it copies. */
+  readonly openedAt: number;
+  /** Set when a request called `resume` or a fixed function, and so entered this scope itself. */
+  readonly entry: { readonly by: Scope; readonly at: number } | undefined;
+  /** Whether it is the scope of a function that was fixed to a context. */
+  readonly isFixed: boolean;
+  /** Whether it is known to serve its `root`. A plain `run` is not, until a layer starts in it. */
+  isClaimed: boolean;
+  /** Node's id of the callback in which a layer claimed it. */
+  claimedInCallback: number;
+}
+
+/** How far one request or message has come. */
+export interface Trail {
+  layerBeganAt: number;
+  /** The periods in which a layer of this request was on the call stack and scopes were opened. */
+  layerPeriods: [after: number, last: number][] | undefined;
+  /** The latest scope that was opened in this request with a context of its own. */
+  newestScope: Scope | undefined;
+  hasBeenDoubted: boolean;
+}
+
+// On the scopes themselves, as a WeakMap entry would cost more than opening the scope.
+type Noted = Scope & { origin?: Origin; trail?: Trail; overwrittenAt?: number };
+
+// An adapter may run a layer for each message of a request that lasts for days.
+const MOST_PERIODS = 64;
+
+class Notes implements ScopeObserver {
+  now = 0;
+
+  opened(scope: Noted, outer: Scope | undefined, original?: Scope): void {
+    const isFresh = scope.root === scope;
+    const isInner = !isFresh && !original;
+    if (isInner && scope.root && scope.metadata !== outer?.metadata) {
+      trailOf(scope.root).newestScope = scope;
+    }
+    // Only a request: with a message here, each job of a loop would keep the one before it alive.
+    const request = outer?.root?.vouched && outer.root;
+    const isEntered = request && !isInner && (isFresh || (scope.root ?? request) === request);
+    const isClaimed = isFresh || (original !== undefined && isClaimedByRoot(original));
+    const at = ++this.now;
+    scope.origin = {
+      openedAt: original && !isClaimed ? (originOf(original)?.openedAt ?? 0) : at,
+      entry: isEntered ? { by: request, at } : undefined,
+      isFixed: original !== undefined,
+      isClaimed,
+      claimedInCallback: 0,
+    };
+  }
+
+  writing(scope: Noted, added: Fields): void {
+    const own = scope.vouched ?? scope.metadata?.fields;
+    const replaces = (name: string, at: number) =>
+      ![added.texts[at], ''].includes(textOf(own as Fields, name));
+    if (own?.texts.length && added.layout.names.some(replaces)) scope.overwrittenAt = ++this.now;
+  }
+}
+
+/** One for all copies of this package. A process that guards nothing never makes it. */
+export function notes(): { readonly now: number } {
+  return (state.observer ??= new Notes()) as Notes;
+}
+
+/** Undefined for a request's own scope, and for one that an older copy of this package opened. */
+export function originOf(scope: Scope): Origin | undefined {
+  return (scope as Noted).origin;
+}
+
+/** When the app last replaced a value of the scope that it had set itself. */
+export function overwrittenAt(scope: Scope): number {
+  return (scope as Noted).overwrittenAt ?? 0;
+}
+
+export function isClaimedByRoot(scope: Scope): boolean {
+  return scope.root === scope || originOf(scope)?.isClaimed === true;
+}
+
+export function trailOf(root: Scope): Trail {
+  return ((root as Noted).trail ??= {
+    layerBeganAt: notes().now,
+    layerPeriods: undefined,
+    newestScope: undefined,
+    hasBeenDoubted: false,
+  });
+}
+
+export function noteLayerReturned(trail: Trail, beganAt: number): void {
+  const { now } = notes();
+  if (now === beganAt) return;
+  const periods = (trail.layerPeriods ??= []);
+  // This period takes in those of the layers that this one called.
+  while ((periods.at(-1)?.[0] ?? -1) >= beganAt) periods.pop();
+  if (periods.push([beganAt, now]) > MOST_PERIODS) periods.shift();
+}
+
+export function wasOpenedByLayerOf(root: Scope | undefined, { openedAt }: Origin): boolean {
+  const periods = (root as Noted | undefined)?.trail?.layerPeriods ?? [];
+  return periods.some(([after, last]) => after < openedAt && openedAt <= last);
+}

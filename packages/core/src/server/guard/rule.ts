@@ -1,0 +1,68 @@
+// A layer is a middleware, hook, interceptor or handler. When one layer calls `next`, the guard
+// chooses the scope in which the following layer starts. This is its whole rule:
+//
+// 1. If the app opened the active scope around `next`, the request goes on in that scope.
+// 2. Any other scope came with the callback of something shared, such as a pool or a lock. The
+//    request then returns to the scope of its previous layer.
+// 3. A scope counts as opened around `next` if it was opened after the previous layer began, and
+//    is not known to be another request's.
+//
+// The third sentence is a guess. Where it may have given the request a wrong context, doubts.ts
+// reports that. Add no cases here: `bindCallbacks` on the shared thing makes the guess needless.
+import { executionAsyncId } from 'node:async_hooks';
+import type { Scope } from '../../context/scope.js';
+import { lastLayerOf } from '../request-events.js';
+import { doubtAdoption, doubtReturn } from './doubts.js';
+import { originOf, wasOpenedByLayerOf } from './notes.js';
+
+/** The layer that has called `next`. */
+export interface PreviousLayer {
+  /** The first scope of its request or message. */
+  readonly root: Scope;
+  readonly scope: Scope;
+  readonly beganAt: number;
+}
+
+export function chooseScope(active: Scope | undefined, previous: PreviousLayer): Scope {
+  const { root, scope, beganAt } = previous;
+  if (active === scope) return scope;
+  if (active && wasOpenedAroundNext(active, previous)) {
+    const isOwn = active.root === root || originOf(active)?.entry?.by === root;
+    adopt(active, previous);
+    if (!isOwn) doubtAdoption(active, root, scope);
+    return active;
+  }
+  doubtReturn(active, root, scope, beganAt);
+  return scope;
+}
+
+export function wasOpenedAroundNext(scope: Scope, { root, beganAt }: PreviousLayer): boolean {
+  const origin = originOf(scope);
+  // An older copy of this package notes no times, so only the scope's request can tell.
+  if (!origin) return scope.root === root && scope !== root;
+  if (origin.entry?.by === root) return origin.entry.at > beganAt;
+  const isAnothers =
+    scope.root !== root && (origin.isClaimed || wasOpenedByLayerOf(scope.root, origin));
+  return origin.openedAt > beganAt && !isAnothers;
+}
+
+/** Makes `scope` the request's own, so that no other request takes it. */
+export function adopt(scope: Scope, previous: PreviousLayer): void {
+  if (scope.root !== previous.root) replaceInherited(scope, previous.scope);
+  scope.root = previous.root;
+  const origin = originOf(scope);
+  if (origin) Object.assign(origin, { isClaimed: true, claimedInCallback: executionAsyncId() });
+}
+
+/** A scope that was opened in a shared thing's callback has inherited from another request. */
+function replaceInherited(scope: Scope, own: Scope): void {
+  const { root, metadata, elements } = scope;
+  const others = root && root !== scope ? [root, lastLayerOf(root)] : [];
+  // `propagate` passes on the metadata that it found, whereas `run` is given its own.
+  const isInherited =
+    metadata && elements.includes(metadata) && others.some((one) => one.metadata === metadata);
+  if (!metadata || isInherited) scope.metadata = own.metadata;
+  const added = elements.filter((one) => !others.some((other) => other.elements.includes(one)));
+  scope.elements = [...own.elements, ...added];
+  scope.parent = own;
+}
