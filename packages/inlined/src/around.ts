@@ -1,15 +1,17 @@
 type Method = (...args: unknown[]) => unknown;
-type Hook = (call: (args: unknown[]) => unknown, args: unknown[]) => unknown;
+type Hook = (call: (args: unknown[]) => unknown, args: unknown[], self: object) => unknown;
 
-/** Hooks a method of one object, if it has it. A later spy or patch on its class is still called. */
+/** Has `hook` called in place of a method, if `target` has it. A later patch of its class still runs. */
 export function around(target: object, name: string, hook: Hook): void {
-  if (typeof Reflect.get(target, name) !== 'function') return;
-  const own = Object.getOwnPropertyDescriptor(target, name);
+  const method: unknown = Reflect.get(target, name);
+  if (typeof method !== 'function') return;
   const holder = (
-    own ? { [name]: Reflect.get(target, name) as Method } : Object.getPrototypeOf(target)
+    Object.hasOwn(target, name) ? { [name]: method } : Object.getPrototypeOf(target)
   ) as Record<string, Method>;
-  function hooked(this: unknown, ...args: unknown[]): unknown {
-    return hook((given) => (holder[name] as Method).apply(this, given), args);
-  }
-  Object.defineProperty(target, name, { value: hooked, writable: true, configurable: true });
+  // A proxy keeps the method's name and length, and a spy's record.
+  const value = new Proxy(method, {
+    apply: (_, self: object, args) =>
+      hook((given) => (holder[name] as Method).apply(self, given), args, self),
+  });
+  Object.defineProperty(target, name, { value, writable: true, configurable: true });
 }

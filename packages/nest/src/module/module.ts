@@ -7,6 +7,7 @@ import {
   HttpAdapterHost,
   ModulesContainer,
 } from '@nestjs/core';
+import { hookGraphQl } from '../graphql/drivers.js';
 import { Application, expectApplication } from '../hooking/application.js';
 import { hookInterceptors } from '../hooking/interceptors.js';
 import { hookGateways } from '../websockets/message-handlers.js';
@@ -81,7 +82,7 @@ function rootModule(options: Provider, imports: DynamicModule['imports'] = []): 
       },
       {
         provide: HOOKS,
-        inject: [OPTIONS, Application, HttpAdapterHost, ApplicationConfig],
+        inject: [OPTIONS, Application, HttpAdapterHost, ApplicationConfig, ModulesContainer],
         useFactory: hook,
       },
     ],
@@ -95,11 +96,13 @@ function hook(
   application: Application,
   host: HttpAdapterHost,
   config: ApplicationConfig,
+  modules: ModulesContainer,
 ): true {
   try {
     const checked = checkOptions(options);
     hookHttpServer(host, checked.http);
     hookGateways(config, checked.gateways);
+    hookGraphQl(modules, host, checked.gateways);
     application.configure(checked);
     return true;
   } catch (error) {
