@@ -1,28 +1,23 @@
+import { buildRelease, missingRelease, RELEASES } from '@ctx/testkit';
 import { execFile } from 'node:child_process';
-import { rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { promisify } from 'node:util';
-import { afterAll, beforeAll, beforeEach, describe, expect, it } from 'vitest';
-import { buildRelease, missingRelease } from './released-core.js';
-
-const missing = missingRelease();
-let folder;
-
-beforeAll(() => void (folder = missing ? undefined : buildRelease()));
-afterAll(() => folder && rmSync(folder, { recursive: true }));
-beforeEach(({ skip }) => skip(missing !== undefined, missing));
+import { beforeAll, beforeEach, describe, expect, it } from 'vitest';
 
 // A process for each order, as the copy that loads first makes the shared state.
-describe.each([
-  ['released', 'current'],
-  ['current', 'released'],
-])('the %s core, loaded before the %s one', (...order) => {
+const pairs = Object.entries(RELEASES).flatMap(([name, commit]) => [
+  [name, 'before', commit, ['released', 'current']],
+  [name, 'after', commit, ['current', 'released']],
+]);
+
+describe.each(pairs)("the %s released core, loaded %s today's", (_name, _when, commit, order) => {
+  const missing = missingRelease(commit);
   let results;
+  beforeEach(({ skip }) => skip(missing !== undefined, missing));
   beforeAll(async () => {
     if (missing) return;
-    const program = join(import.meta.dirname, 'two-releases.js');
-    const { stdout } = await promisify(execFile)(process.execPath, [program, folder, ...order]);
-    results = JSON.parse(stdout);
+    const args = [join(import.meta.dirname, 'two-releases.js'), buildRelease(commit), ...order];
+    results = JSON.parse((await promisify(execFile)(process.execPath, args)).stdout);
   });
   const expectBothWays = (name, value) => expect(results[name]).toEqual([value, value]);
 
@@ -42,6 +37,10 @@ describe.each([
 
   it("keeps a layer's run, and leaves another request's scope", () => {
     expectBothWays('layers', ['user', 'B']);
+  });
+
+  it("gives today's methods to a context that the other has made", () => {
+    expectBothWays('methods', ['A', { 'Tenant-Id': 'A' }, 'resumed', null]);
   });
 
   it('writes the same stored form and headers, and reads those of the other', () => {

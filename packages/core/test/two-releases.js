@@ -4,13 +4,13 @@ import { createRequire } from 'node:module';
 const require = createRequire(import.meta.url);
 const [folder, ...order] = process.argv.slice(2);
 const entries = {
-  released: [`${folder}/index.js`, `${folder}/adapter.js`],
+  released: ['index', 'adapter'].map((entry) => `${folder}/packages/core/dist/${entry}.cjs`),
   current: ['@ctx/core', '@ctx/core/adapter'],
 };
 const copies = order.map((name) =>
   Object.assign({}, ...entries[name].map((path) => require(path))),
 );
-const { runAsLayer } = copies[order.indexOf('current')];
+const today = copies[order.indexOf('current')];
 
 const as = (tenant) => ({ 'tenant-id': tenant });
 const tenantOf = (copy) => copy.MetadataContext.current().firstValue('tenant-id');
@@ -50,9 +50,20 @@ const checks = {
 
   layers(one, other) {
     const [a, b] = [arrive(one, as('A')), arrive(one, as('B'))];
+    // The first release has no guard.
+    const { runAsLayer = today.runAsLayer } = one;
     const next = (request) => runAsLayer(request, tenantOf, one);
     return runAsLayer(a, () => other.MetadataContext.run(as('user'), () => [next(a), next(b)]));
   },
+
+  methods: (one, other) =>
+    one.MetadataContext.run(as('A'), () => {
+      const { current, resume } = today.MetadataContext;
+      let resumed;
+      void resume(as('resumed'), () => (resumed = tenantOf(other)));
+      const outside = today.withoutContext(() => tenantOf(other));
+      return [current().requireValue('tenant-id'), current().toFlat(), resumed, outside];
+    }),
 
   forms(one, other) {
     const { run, current } = one.MetadataContext;

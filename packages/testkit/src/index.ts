@@ -1,5 +1,12 @@
 export { describeConsumer } from './suites/consumer.js';
-export { FIELDS, seen, sharedQueue, useFields, withConfiguration } from './fixtures/context.js';
+export {
+  FIELDS,
+  lazyConnection,
+  seen,
+  sharedQueue,
+  useFields,
+  withConfiguration,
+} from './fixtures/context.js';
 export { listen, send, sendHttp2 } from './fixtures/http.js';
 export {
   startMosquitto,
@@ -21,3 +28,4 @@ export { observe } from './suites/differential/observe.js';
 export { SERVER_SET_UPS } from './suites/differential/server-options.js';
 export { SERVER_PROGRAMS } from './suites/differential/server-programs.js';
 export { startPeers } from './fixtures/peers.js';
+export { buildRelease, missingRelease, RELEASES } from './fixtures/released.js';
