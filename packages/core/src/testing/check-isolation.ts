@@ -3,13 +3,7 @@ import { ConfigurationError } from '../base/errors.js';
 import { checkOptionNames } from '../base/option-checks.js';
 import type { MetadataKey } from '../fields/keys.js';
 import { textOfAnswer } from './answers.js';
-import {
-  describeAnswers,
-  describePlaces,
-  describeUnseen,
-  IsolationError,
-  showPlace,
-} from './failure.js';
+import { failure, showPlace } from './failure.js';
 import { Round } from './round.js';
 import { checkTenants, madeUpTenants, otherTenantsIn } from './tenants.js';
 import { watchUses, type Use } from './uses.js';
@@ -37,7 +31,6 @@ export interface IsolationReport {
 // Taken now, before a test can install fake timers.
 const sleep = setTimeout;
 const PAUSE_MS = 10;
-const MOST_PAUSES = 100;
 
 function checkArguments(key: unknown, act: unknown, options: IsolationOptions): void {
   if (typeof key !== 'string' || typeof act !== 'function') {
@@ -67,9 +60,9 @@ function* groupsOf(tenants: readonly string[], rounds: number): Generator<readon
   yield* [tenants.slice(0, half), tenants.slice(half)];
 }
 
-/** Work may go on after its answer, as an access log or a job does. Waits up to a second for it. */
-async function waitForLateWork(isComplete: () => boolean): Promise<void> {
-  for (let pauses = 0; pauses < MOST_PAUSES; pauses++) {
+/** Work may go on after its answer, as an access log or a job does. */
+async function waitForLateWork(isComplete: () => boolean, mostMs: number): Promise<void> {
+  for (let waited = 0; waited < mostMs; waited += PAUSE_MS) {
     await sleep(PAUSE_MS);
     if (isComplete()) return;
   }
@@ -97,8 +90,11 @@ export async function checkIsolation(
   checkArguments(key, act, options);
   const { tenants = madeUpTenants(), rounds = 3, ignore = [] } = options;
   const unseen = new Set(tenants);
-  const [places, withoutTenant, withOtherTenant] = [newSet(), newSet(), newSet()];
+  const places = new Set<string>();
+  const withoutTenant = new Set<string>();
+  const withOtherTenant = new Set<string>();
   let round = new Round(tenants);
+  const isComplete = () => unseen.size === 0 && round.unevenPlaces().length === 0;
 
   function record(use: Use): void {
     const lines = use.place.split('\n');
@@ -112,43 +108,31 @@ export async function checkIsolation(
     }
   }
 
+  const mixed = new Map<string, string[]>();
   const stopWatching = watchUses(key, record);
   try {
     for (const group of groupsOf(tenants, rounds)) {
       round = new Round(group);
       const answers = await answersOf(group, act);
-      await waitForLateWork(() => unseen.size === 0 && round.unevenPlaces().length === 0);
-      judge(key, round, answers, tenants, [...unseen]);
+      for (const [own, text] of answers) {
+        const others = otherTenantsIn(text, own, tenants);
+        if (others.length > 0) mixed.set(own, others);
+      }
+      // With a mixed answer the check fails anyway, so it need not wait long.
+      await waitForLateWork(isComplete, mixed.size > 0 ? 100 : 1000);
+      if (isComplete()) continue;
+      throw failure(key, { places: round.unevenPlaces(), mixed, unseen: [...unseen], answers });
     }
   } finally {
     stopWatching();
   }
+  // Not thrown earlier, as a later round may find the line.
+  if (mixed.size > 0) throw failure(key, { places: [], mixed, unseen: [], answers: new Map() });
+  const show = (found: Set<string>) => [...found].map((place) => showPlace(place));
   return {
     tenants,
     places: show(places),
     withoutTenant: show(withoutTenant),
     withOtherTenant: show(withOtherTenant),
   };
-}
-
-const newSet = () => new Set<string>();
-const show = (places: Set<string>) => [...places].map((place) => showPlace(place));
-
-function judge(
-  key: string,
-  round: Round,
-  answers: ReadonlyMap<string, string>,
-  tenants: readonly string[],
-  unseen: readonly string[],
-): void {
-  const mixed = new Map<string, string[]>();
-  for (const [own, text] of answers) {
-    const others = otherTenantsIn(text, own, tenants);
-    if (others.length > 0) mixed.set(own, others);
-  }
-  const uneven = round.unevenPlaces();
-  const findings = [...describePlaces(uneven), ...describeAnswers(mixed, uneven.length > 0)];
-  const heading = findings.length > 0 ? 'Tenants are not kept apart.' : 'Tenants were not seen.';
-  findings.push(...describeUnseen(key, unseen, answers.get(unseen[0] ?? '')));
-  if (findings.length > 0) throw new IsolationError([heading, ...findings].join('\n\n'));
 }

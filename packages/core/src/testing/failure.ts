@@ -28,8 +28,8 @@ const AT_THE_CALL =
   'If it is a hook of a shared logger or client, read the tenant where you call that object, and ' +
   'pass it along.';
 const ONCE =
-  'If it rightly runs once for all tenants, such as a lazy start-up, run it in ' +
-  "withoutContext(fn), or name its line in the option ignore: ['file.ts:12'].";
+  'If it rightly runs for only some tenants, such as a lazy start-up or a retry, name its line in ' +
+  "the option ignore: ['file.ts:12'].";
 
 const bullets = (fixes: string[]) => fixes.map((fix) => `\n  - ${fix}`).join('');
 
@@ -42,7 +42,7 @@ export function showPlace(place: string, separator = ', called from '): string {
     .join(separator);
 }
 
-export function describePlaces(places: readonly UnevenPlace[]): string[] {
+function describePlaces(places: readonly UnevenPlace[]): string[] {
   if (places.length === 0) return [];
   const descriptions = places.map(({ place, seen, missing }) => {
     const who = [...seen].map(([name, times]) => (times > 1 ? `${name} (${times} times)` : name));
@@ -63,7 +63,7 @@ export function describePlaces(places: readonly UnevenPlace[]): string[] {
   ];
 }
 
-export function describeAnswers(mixed: ReadonlyMap<string, string[]>, hasPlace: boolean): string[] {
+function describeAnswers(mixed: ReadonlyMap<string, string[]>, hasPlace: boolean): string[] {
   if (mixed.size === 0) return [];
   const lines = [...mixed].map(
     ([own, others]) => `The answer for ${own} names ${others.join(', ')}.`,
@@ -75,7 +75,7 @@ export function describeAnswers(mixed: ReadonlyMap<string, string[]>, hasPlace: 
   return [lines.join('\n'), `To fix it:${bullets([inTheQuery, IN_THE_KEY, inAVariable, BIND])}`];
 }
 
-export function describeUnseen(key: string, unseen: readonly string[], sample = ''): string[] {
+function describeUnseen(key: string, unseen: readonly string[], sample = ''): string[] {
   if (unseen.length === 0) return [];
   return [
     `No code used a context whose ${quote(key)} was ${unseen.join(' or ')}, so the check cannot ` +
@@ -87,4 +87,22 @@ export function describeUnseen(key: string, unseen: readonly string[], sample = 
         'No cache answers one tenant with the result of another.',
       ]),
   ];
+}
+
+interface Findings {
+  readonly places: readonly UnevenPlace[];
+  /** The other tenants that each tenant's answer names. */
+  readonly mixed: ReadonlyMap<string, string[]>;
+  readonly unseen: readonly string[];
+  readonly answers: ReadonlyMap<string, string>;
+}
+
+export function failure(key: string, { places, mixed, unseen, answers }: Findings): IsolationError {
+  const mixUps = [...describePlaces(places), ...describeAnswers(mixed, places.length > 0)];
+  const paragraphs = [
+    mixUps.length > 0 ? 'Tenants are not kept apart.' : 'Tenants were not seen.',
+    ...mixUps,
+    ...describeUnseen(key, unseen, answers.get(unseen[0] ?? '')),
+  ];
+  return new IsolationError(paragraphs.join('\n\n'));
 }
