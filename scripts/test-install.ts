@@ -138,6 +138,7 @@ async function testFromGit(): Promise<void> {
   await testApp(cwd, [`git+${pathToFileURL(ROOT).href}`], ['express', 'axios']);
   for (const entry of [
     'core/adapter',
+    'core/testing',
     'koa',
     'fastify',
     'fetch',
@@ -167,6 +168,14 @@ async function testJest(): Promise<void> {
     cwd,
   });
   await run('npm', ['run', 'test:mocks'], { cwd, env });
+}
+
+/** The same tests as CommonJS, and then as ESM. */
+async function testRunners(): Promise<void> {
+  const cwd = copyApp('test-runners');
+  await testApp(cwd, await published('core'), []);
+  await run('npm', ['pkg', 'set', 'type=module'], { cwd });
+  await run('npm', ['run', 'test:esm'], { cwd, env });
 }
 
 async function testBundles(entry: string, peers: string[]): Promise<void> {
@@ -261,6 +270,7 @@ const NEST_PEERS = ['@nestjs/axios@12.0.2', '@nestjs/microservices@12.6.3', 'axi
 const CHECKS: Check[] = [
   ['from git', testFromGit],
   ['Nest with Jest', testJest],
+  ['checkIsolation under Jest, Vitest and node:test', testRunners],
   ['Nest bundled with its peers', () => testBundles('with-peers', NEST_PEERS)],
   ['Nest bundled without its peers', () => testBundles('without-peers', [])],
   ['installed by npm', () => testManager('npm', 'install', '--no-audit', '--prefer-offline')],

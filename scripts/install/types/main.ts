@@ -1,6 +1,7 @@
 // Compiles without @types/node and without the disposable lib.
 import { configure, MetadataContext, type Configuration } from '@ctx/core';
 import { httpInbound, type InboundOptions } from '@ctx/core/adapter';
+import { checkIsolation } from '@ctx/core/testing';
 import { withMetadataContext } from '@ctx/fetch';
 
 declare module '@ctx/core' {
@@ -13,6 +14,9 @@ configure({ fields: ['tenant-id'] }).close();
 withMetadataContext(fetch, { destinations: ['orders'] });
 // @ts-expect-error The keys are narrowed to the app's own.
 MetadataContext.current().firstValue('tenant');
+void checkIsolation('tenant-id', (tenant) => tenant.length);
+// @ts-expect-error So is the key of a check.
+void checkIsolation('tenant', (tenant) => tenant);
 
 // An editor offers the literal members of a union.
 type Offered<Option> = Literals<Extract<Option, readonly unknown[]>[number]>;

@@ -1,0 +1,3 @@
+import { cases } from './cases';
+
+for (const [name, run] of Object.entries(cases)) test(name, run);
