@@ -42,7 +42,7 @@ export const authentication = [
     options: { trust: false },
     plain: 'wrong',
     isolated: 'throws',
-    cure: '`bindCallbacks(pool)`',
+    fix: '`bindCallbacks(pool)`',
     mount(tools) {
       const pool = pgPool(tools, 1);
       const verify = (token, done) =>

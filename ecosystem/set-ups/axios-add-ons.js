@@ -5,10 +5,7 @@ import { defaultKeyGenerator, setupCache } from 'axios-cache-interceptor';
 import rateLimit from 'axios-rate-limit';
 import axiosRetry from 'axios-retry';
 import express from 'express';
-import { recipe } from '../harness/recipes.js';
-import { pause } from './tenant.js';
-
-const { tenantKey } = await recipe('cache/tenant-key');
+import { pause, tenantKey } from './tenant.js';
 
 const echo = (req, res) => res.json(req.get('tenant-id') ?? null);
 
@@ -43,6 +40,8 @@ export const axiosAddOns = [
   {
     name: 'axios-auth-refresh',
     use: 'Calls that wait for a new token',
+    // A call that comes after the refresh is not repeated, so it would not do the same work.
+    together: true,
     plain: 'right',
     mount: calling(
       (client) => {
@@ -73,10 +72,12 @@ export const axiosAddOns = [
     name: 'axios-cache-interceptor',
     use: 'A response without `Vary`',
     plain: 'wrong',
-    cure: '[The tenant in the key](recipes.md#a-cache)',
-    mount: calling((client, { cured }) => {
+    // Each call sends its own context before the cache is asked, so no line stands out.
+    named: 'answer',
+    fix: '[The tenant in the key](#a-cache)',
+    mount: calling((client, { fixed }) => {
       const generateKey = (request) => tenantKey(defaultKeyGenerator(request));
-      setupCache(client, cured ? { generateKey } : {});
+      setupCache(client, fixed ? { generateKey } : {});
     }, cacheable()),
   },
 ];

@@ -1,3 +1,4 @@
+import { MetadataContext } from '@ctx/core';
 import { CacheInterceptor, CacheModule } from '@nestjs/cache-manager';
 import { Controller, Get, UseInterceptors } from '@nestjs/common';
 import { createCache } from 'cache-manager';
@@ -5,29 +6,41 @@ import DataLoader from 'dataloader';
 import { LRUCache } from 'lru-cache';
 import pMemoize from 'p-memoize';
 import { decorate, mountNest } from '../harness/nest.js';
-import { recipe } from '../harness/recipes.js';
-import { work } from './tenant.js';
+import { tenant, tenantKey, work } from './tenant.js';
 
-const { tenantKey } = await recipe('cache/tenant-key');
-const { TenantCacheInterceptor } = await recipe('cache/interceptor');
-const { sharedLoader } = await recipe('dataloader/loader');
-
-const IN_THE_KEY = '[The tenant in the key](recipes.md#a-cache)';
+const IN_THE_KEY = '[The tenant in the key](#a-cache)';
 
 const cacheOf = (name, use, create) => ({
   name,
   use,
   plain: 'wrong',
-  cure: IN_THE_KEY,
-  mount({ app, cured }) {
+  fix: IN_THE_KEY,
+  mount({ app, fixed }) {
     const get = create();
-    app.get('/', async (_req, res) => res.json(await get(cured ? tenantKey('prices') : 'prices')));
+    app.get('/', async (_req, res) => res.json(await get(fixed ? tenantKey('prices') : 'prices')));
   },
 });
 
 async function batch(keys) {
-  const tenant = await work();
-  return keys.map(() => tenant);
+  const seen = await work();
+  return keys.map(() => seen);
+}
+
+function loaderForEachTenant() {
+  const loaders = new Map();
+  return (key) => {
+    const id = tenant();
+    const asTenant = (keys) => MetadataContext.resume({ 'tenant-id': id }, () => batch(keys));
+    if (!loaders.has(id)) loaders.set(id, new DataLoader(asTenant, { cache: false }));
+    return loaders.get(id).load(key);
+  };
+}
+
+class TenantCacheInterceptor extends CacheInterceptor {
+  trackBy(context) {
+    const key = super.trackBy(context);
+    return key && tenantKey(key);
+  }
 }
 
 export const cachesAndLoaders = [
@@ -44,14 +57,14 @@ export const cachesAndLoaders = [
     name: '@nestjs/cache-manager',
     use: '`CacheInterceptor`',
     plain: 'wrong',
-    cure: IN_THE_KEY,
+    fix: IN_THE_KEY,
     mount(tools) {
       class Prices {
         async list() {
           return JSON.stringify(await work());
         }
       }
-      const interceptor = tools.cured ? TenantCacheInterceptor : CacheInterceptor;
+      const interceptor = tools.fixed ? TenantCacheInterceptor : CacheInterceptor;
       decorate(Prices, 'list', Get(), UseInterceptors(interceptor));
       Controller()(Prices);
       return mountNest(tools, { imports: [CacheModule.register()], controllers: [Prices] });
@@ -68,11 +81,13 @@ export const cachesAndLoaders = [
   {
     name: 'dataloader',
     use: 'One loader for all requests',
+    // A batch holds only what is asked for in one tick.
+    together: true,
     plain: 'wrong',
-    cure: '[A batch for each tenant](recipes.md#a-shared-dataloader)',
-    mount({ app, cured }) {
+    fix: '[A batch for each tenant](#a-shared-batch)',
+    mount({ app, fixed }) {
       const loader = new DataLoader(batch, { cache: false });
-      const load = cured ? sharedLoader(batch) : (key) => loader.load(key);
+      const load = fixed ? loaderForEachTenant() : (key) => loader.load(key);
       app.get('/', async (_req, res) => res.json(await load('key')));
     },
   },

@@ -51,7 +51,7 @@ export const drivers = [
     use: '`pool.query(sql, callback)`',
     plain: 'wrong',
     isolated: 'none',
-    cure: '`bindCallbacks(pool)`',
+    fix: '`bindCallbacks(pool)`',
     mount(tools) {
       const pool = pgPool(tools);
       tools.app.get('/', (_req, res, next) => {
@@ -64,7 +64,7 @@ export const drivers = [
     use: 'A callback of a client from `pool.connect()`',
     plain: 'wrong',
     isolated: 'none',
-    cure: '`bindCallbacks(await pool.connect())`',
+    fix: '`bindCallbacks(await pool.connect())`',
     mount(tools) {
       const pool = pgPool(tools);
       tools.app.get('/', async (_req, res, next) => {
@@ -109,7 +109,7 @@ export const drivers = [
     use: '`pool.query(sql, callback)`',
     plain: 'wrong',
     isolated: 'none',
-    cure: '`bindCallbacks(pool)`',
+    fix: '`bindCallbacks(pool)`',
     async mount({ app, atEnd, bind }) {
       const pool = bind(mysql.createPool({ ...(await startMysql(atEnd)), connectionLimit: 2 }));
       atEnd(() => new Promise((resolve) => pool.end(resolve)));
@@ -157,7 +157,7 @@ export const drivers = [
     name: 'redis',
     use: "A request's listener in `subscribe`",
     plain: 'none',
-    cure: '`bindCallbacks(subscriber)`',
+    fix: '`bindCallbacks(subscriber)`',
     async mount(tools) {
       const publisher = await redisClient(tools);
       const subscriber = await redisClient(tools);
@@ -176,7 +176,7 @@ export const drivers = [
     use: '`client.get(key, callback)`',
     plain: 'wrong',
     isolated: 'none',
-    cure: '`bindCallbacks(client)`',
+    fix: '`bindCallbacks(client)`',
     mount(tools) {
       const client = memcachedClient(tools);
       tools.app.get('/', (_req, res, next) => {
@@ -189,7 +189,7 @@ export const drivers = [
     use: '`client.get(key, callback)`',
     plain: 'wrong',
     isolated: 'none',
-    cure: '`bindCallbacks(client)`',
+    fix: '`bindCallbacks(client)`',
     mount({ app, servers, atEnd, bind }) {
       const client = bind(memjs.Client.create(servers.memcached, { timeout: 60, conntimeout: 60 }));
       atEnd(() => client.close());

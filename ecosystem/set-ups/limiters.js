@@ -23,7 +23,7 @@ export const limiters = [
     name: 'p-queue',
     use: '`await queue.add(fn)`',
     plain: 'wrong',
-    cure: '`bindCallbacks(queue)`',
+    fix: '`bindCallbacks(queue)`',
     mount: through(
       () => new PQueue({ concurrency: 2 }),
       (queue) => queue.add(work),
@@ -42,7 +42,7 @@ export const limiters = [
     name: 'p-limit',
     use: '`await limit(fn)`, version 3',
     plain: 'wrong',
-    cure: '`bindCallbacks(pLimit(2))`',
+    fix: '`bindCallbacks(pLimit(2))`',
     mount: through(
       () => pLimit3(2),
       (limit) => limit(work),
@@ -52,7 +52,7 @@ export const limiters = [
     name: 'bottleneck',
     use: '`await limiter.schedule(fn)`',
     plain: 'wrong',
-    cure: '`bindCallbacks(limiter)`',
+    fix: '`bindCallbacks(limiter)`',
     mount: through(
       () => new Bottleneck({ maxConcurrent: 2 }),
       (limiter) => limiter.schedule(work),
@@ -71,7 +71,7 @@ export const limiters = [
     name: 'async-lock',
     use: '`await lock.acquire(key, fn)`',
     plain: 'wrong',
-    cure: '`bindCallbacks(lock)`',
+    fix: '`bindCallbacks(lock)`',
     mount: through(
       () => new AsyncLock(),
       (lock) => lock.acquire('key', work),

@@ -1,3 +1,4 @@
+import * as Sentry from '@sentry/node';
 import log4js from 'log4js';
 import morgan from 'morgan';
 import { pino } from 'pino';
@@ -73,9 +74,9 @@ export const loggers = [
     name: 'winston',
     use: 'The tenant from a `format`, behind a slow transport',
     plain: 'wrong',
-    cure: '[A getter in `defaultMeta`](recipes.md#logs-with-winston)',
+    fix: '[A getter in `defaultMeta`](#a-hook-that-runs-late)',
     logs: true,
-    mount({ app, cured, logged }) {
+    mount({ app, fixed, logged }) {
       const log = (line, done) => {
         if (line.message !== 'step') logged.set(line.message, line.tenant);
         pause().then(done);
@@ -89,7 +90,7 @@ export const loggers = [
       const transports = [new winston.Transport({ log })];
       const logger = winston.createLogger({
         transports,
-        ...(cured ? { defaultMeta } : { format }),
+        ...(fixed ? { defaultMeta } : { format }),
       });
       app.get(
         '/',
@@ -97,6 +98,34 @@ export const loggers = [
           // Enough lines to fill the streams between the logger and its transport.
           for (let line = 0; line < 10; line++) logger.info('step');
           logger.info(id);
+        }),
+      );
+    },
+  },
+  {
+    name: '@sentry/node',
+    use: 'The tenant read in `beforeSendTransaction`',
+    plain: 'wrong',
+    fix: '[A tag that the request sets](#a-hook-that-runs-late)',
+    logs: true,
+    mount({ app, fixed, logged, atEnd }) {
+      Sentry.initWithoutDefaultIntegrations({
+        // With this transport, nothing leaves the process.
+        dsn: 'http://key@127.0.0.1/1',
+        transport: () => ({ send: async () => ({}), flush: async () => true }),
+        sendClientReports: false,
+        tracesSampleRate: 1,
+        traceLifecycle: 'static',
+        beforeSendTransaction(event) {
+          logged.set(event.transaction, fixed ? event.tags.tenant : tenant());
+          return event;
+        },
+      });
+      atEnd(() => Sentry.close());
+      app.get('/', (req, res) =>
+        Sentry.withIsolationScope(() => {
+          if (fixed) Sentry.setTag('tenant', tenant());
+          return Sentry.startSpan({ name: req.get('tenant-id') }, () => answer()(req, res));
         }),
       );
     },

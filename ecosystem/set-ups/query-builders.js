@@ -1,8 +1,12 @@
+import { bindCallbacks } from '@ctx/core';
 import { createPool } from 'generic-pool';
 import knex from 'knex';
 import { Kysely, PostgresDialect, sql } from 'kysely';
 import pg from 'pg';
 import { Sequelize } from 'sequelize';
+import * as typeorm from 'typeorm';
+import * as olderTypeorm from 'typeorm-0.3';
+import { startMysql } from '../harness/mysql-server.js';
 import { tenant, work } from './tenant.js';
 
 function database({ servers, atEnd }) {
@@ -10,6 +14,32 @@ function database({ servers, atEnd }) {
   atEnd(() => db.destroy());
   return db;
 }
+
+/** TypeORM takes its connections from the driver's pool, so those are what must be bound. */
+function bindConnections({ driver }) {
+  const obtain = driver.obtainMasterConnection.bind(driver);
+  driver.obtainMasterConnection = async () => bindCallbacks(await obtain());
+}
+
+const loggingFailures =
+  ({ AbstractLogger, DataSource }, fix) =>
+  async ({ app, atEnd, logged, fixed }) => {
+    class Logger extends AbstractLogger {
+      logQueryError(_error, _sql, [id]) {
+        logged.set(id, tenant());
+      }
+      writeLog() {}
+    }
+    const options = { type: 'mysql', database: 'shop', poolSize: 2, logger: new Logger() };
+    // Bound in every trial, to show that this alone does not help.
+    const source = bindCallbacks(new DataSource({ ...options, ...(await startMysql(atEnd)) }));
+    if (fixed) fix?.(source);
+    await source.initialize();
+    atEnd(() => source.destroy());
+    app.get('/', async (req, res) => {
+      res.json(await source.query('fail ?', [req.get('tenant-id')]).catch(() => 'failed'));
+    });
+  };
 
 export const queryBuilders = [
   {
@@ -65,6 +95,22 @@ export const queryBuilders = [
       const query = (transaction) => sql`select 1`.execute(transaction).then(work);
       app.get('/', async (_req, res) => res.json(await db.transaction().execute(query)));
     },
+  },
+  {
+    name: 'typeorm',
+    use: 'The logger of failed queries on mysql2, version 1.1',
+    plain: 'right',
+    logs: true,
+    mount: loggingFailures(typeorm),
+  },
+  {
+    name: 'typeorm',
+    use: 'That logger in version 0.3, also with `bindCallbacks(dataSource)`',
+    plain: 'wrong',
+    isolated: 'none',
+    fix: '[Upgrade, or bind each connection](#typeorm-03-on-mysql2)',
+    logs: true,
+    mount: loggingFailures(olderTypeorm, bindConnections),
   },
   {
     name: 'generic-pool',

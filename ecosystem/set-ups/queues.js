@@ -1,55 +1,64 @@
+import { withMetadataContext } from '@ctx/bullmq';
+import { MetadataContext } from '@ctx/core';
 import { CommandHandler, CqrsModule, EventBus, Saga } from '@nestjs/cqrs';
 import async from 'async';
 import { Queue, Worker } from 'bullmq';
 import fastq from 'fastq';
 import { EventEmitter, once } from 'node:events';
-import { concatMap } from 'rxjs';
+import { concatMap, from, map, Observable, pipe } from 'rxjs';
 import { decorate, mountNest } from '../harness/nest.js';
-import { recipe } from '../harness/recipes.js';
 import { tenant, work } from './tenant.js';
 
-const { toPayload, toWorker } = await recipe('job-queue/jobs');
-const { concatMapInContext } = await recipe('saga/in-context');
+const IN_THE_JOB = '[The context in the job](#a-queue-with-one-worker)';
 
-const IN_THE_JOB = '[The context in the job](recipes.md#a-job-queue)';
+const toPayload = (data) => ({ data, context: MetadataContext.current().toJSON() });
+const toWorker = (handle) => (job) => MetadataContext.resume(job.context, () => handle(job.data));
+
+/** The promise that `resume` gives would emit the command in the context of the event before. */
+const concatMapInContext = (project) =>
+  pipe(
+    map((event) =>
+      MetadataContext.transferMetadataContext((job) => from(project(event)).subscribe(job)),
+    ),
+    concatMap((subscribe) => new Observable(subscribe)),
+  );
 
 export const queues = [
   {
     name: 'fastq',
     use: 'The worker',
     plain: 'wrong',
-    cure: IN_THE_JOB,
-    mount({ app, cured }) {
-      const queue = fastq.promise(cured ? toWorker(work) : work, 1);
-      app.get('/', async (_req, res) => res.json(await queue.push(cured ? toPayload(1) : 1)));
+    fix: IN_THE_JOB,
+    mount({ app, fixed }) {
+      const queue = fastq.promise(fixed ? toWorker(work) : work, 1);
+      app.get('/', async (_req, res) => res.json(await queue.push(fixed ? toPayload(1) : 1)));
     },
   },
   {
     name: 'async',
     use: 'The worker of `async.queue`',
     plain: 'wrong',
-    cure: IN_THE_JOB,
-    mount({ app, cured }) {
-      const queue = async.queue(async.asyncify(cured ? toWorker(work) : work), 1);
-      app.get('/', async (_req, res) => res.json(await queue.pushAsync(cured ? toPayload(1) : 1)));
+    fix: IN_THE_JOB,
+    mount({ app, fixed }) {
+      const queue = async.queue(async.asyncify(fixed ? toWorker(work) : work), 1);
+      app.get('/', async (_req, res) => res.json(await queue.pushAsync(fixed ? toPayload(1) : 1)));
     },
   },
   {
     name: 'bullmq',
     use: 'The worker',
     plain: 'none',
-    cure: '[The context in the job](recipes.md#bullmq)',
+    fix: '[`@ctx/bullmq`](#bullmq)',
     logs: true,
-    mount({ app, cured, servers, atEnd, unique, logged }) {
+    mount({ app, fixed, servers, atEnd, unique, logged }) {
       const connection = { url: servers.redis };
-      const log = async (id) => void logged.set(id, tenant());
-      const handle = cured ? toWorker(log) : log;
-      const queue = new Queue(unique, { connection });
-      const worker = new Worker(unique, (job) => handle(job.data), { connection, concurrency: 4 });
+      const log = async (job) => void logged.set(job.data, tenant());
+      const carrying = fixed ? withMetadataContext : (options) => options;
+      const queue = new Queue(unique, carrying({ connection }));
+      const worker = new Worker(unique, log, carrying({ connection, concurrency: 4 }));
       atEnd(() => Promise.all([worker.close(), queue.close()]));
       app.get('/', async (req, res) => {
-        const id = req.get('tenant-id');
-        await queue.add('job', cured ? toPayload(id) : id);
+        await queue.add('job', req.get('tenant-id'));
         res.json('queued');
       });
     },
@@ -58,7 +67,7 @@ export const queues = [
     name: '@nestjs/cqrs',
     use: 'The command of a saga with `concatMap`',
     plain: 'wrong',
-    cure: '[`concatMapInContext`](recipes.md#a-saga-or-another-rxjs-queue)',
+    fix: '[Each event tied to its context](#an-rxjs-queue)',
     async mount(tools) {
       const handled = new EventEmitter();
       class Ship {
@@ -70,7 +79,7 @@ export const queues = [
       class Sagas {
         ship = (events) =>
           events.pipe(
-            (tools.cured ? concatMapInContext : concatMap)(async ({ id }) => {
+            (tools.fixed ? concatMapInContext : concatMap)(async ({ id }) => {
               await work();
               return new Ship(id);
             }),

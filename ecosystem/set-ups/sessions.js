@@ -39,7 +39,7 @@ export const sessions = [
     use: '`req.session.save(callback)`',
     plain: 'wrong',
     isolated: 'none',
-    cure: '`bindCallbacks(store)`',
+    fix: '`bindCallbacks(store)`',
     mount(tools) {
       tools.app.use(sessionsIn(memcachedStore(tools)));
       tools.app.get('/', (req, res, next) => {

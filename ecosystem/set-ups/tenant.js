@@ -14,3 +14,6 @@ export async function work() {
   await pause();
   return tenant();
 }
+
+/** JSON, so that no tenant's name and key can spell those of another. */
+export const tenantKey = (key) => JSON.stringify([tenant(), key]);

@@ -1,0 +1,3 @@
+export const dynamic = 'force-dynamic';
+
+export { GET } from '../../isr/[key]/route.js';

@@ -1,0 +1,3 @@
+import { callUpstream } from '../../services.js';
+
+export const GET = async () => Response.json(await callUpstream('orders'));
