@@ -46,7 +46,8 @@ function listInterceptors(create: Original, args: unknown[], { container }: Crea
   const interceptors = create(...args) as NestInterceptor[];
   const app = Application.of(container.getModules());
   if (!app) return interceptors;
-  return [...(app.requirement ? [app.requirement] : []), ...interceptors.map(guarded)];
+  const requirement = app.options?.requirement;
+  return [...(requirement ? [requirement] : []), ...interceptors.map(guarded)];
 }
 
 function runInterceptors(intercept: Original, args: unknown[], consumer: Consumer): unknown {

@@ -1,4 +1,5 @@
-import { holdScope } from '@ctx/core/adapter';
+import { MetadataContext, PropagatedContext, type MetadataInput } from '@ctx/core';
+import { holdScope, runInFreshScope } from '@ctx/core/adapter';
 import { AsyncResource } from 'node:async_hooks';
 
 export type InScope = <Result>(fn: () => Result) => Result;
@@ -13,4 +14,12 @@ export function thisScope(): InScope {
 export function onlyThisScope(): InScope {
   const here = holdScope();
   return (fn) => here.apply(fn, undefined, []);
+}
+
+/** Runs a handler in a new scope, with any elements that the app has put around it. */
+export function inScopeOfItsOwn<Result>(context: MetadataInput, handler: () => Result): Result {
+  const hasElements = PropagatedContext.getOrEmpty()
+    .getAllElements()
+    .some((element) => !(element instanceof MetadataContext));
+  return (hasElements ? MetadataContext.run : runInFreshScope)(context, handler);
 }

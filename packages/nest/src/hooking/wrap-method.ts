@@ -1,5 +1,4 @@
-import { ConfigurationError } from '@ctx/core';
-import { logger } from './logger.js';
+import { hasInternals } from '@ctx/inlined/internals';
 
 /** Gives the prototype of one of a package's classes. */
 export type Classes = (name: string) => object;
@@ -27,10 +26,13 @@ export function wrapMethod<This extends object = object>(
 }
 
 function tellMissing(target: object, name: string): void {
-  const message =
-    `@ctx/nest needs ${target.constructor.name}.${name}(), which the installed version lacks. ` +
-    'Use a version from the peer ranges of @ctx/nest, or update @ctx/nest.';
   // A class is hooked whether or not the app uses it, and may be a test's double.
-  if (!Object.hasOwn(target, 'constructor')) throw new ConfigurationError(message);
-  logger().warn(`${message} A test double needs nothing.`);
+  if (Object.hasOwn(target, 'constructor')) return;
+  hasInternals(undefined, {
+    adapter: '@ctx/nest',
+    of: target.constructor.name,
+    members: [name],
+    otherwise: "a handler could run in another request's context",
+    isVital: true,
+  });
 }

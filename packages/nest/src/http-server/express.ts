@@ -1,6 +1,7 @@
 import type { HttpInbound } from '@ctx/core/adapter';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { guardExpress } from '../../../express/src/guard.js';
+import { relyOn } from '../hooking/internals.js';
 import { isCors, runInTurn, type Middleware } from './cors.js';
 import { stopWatchingRoutes, watchRoutes } from './earlier-routes.js';
 import { forFilters } from './for-filters.js';
@@ -31,6 +32,7 @@ export function hookExpress(app: Express, inbound: HttpInbound<unknown, true>): 
     const stack = () => (app._router ?? app.router).stack;
     // Express 4 has no router until it is asked for one.
     app.lazyrouter?.();
+    relyOn('a router', app._router ?? app.router);
     const hasRoutes = stack().some(holdsRoutes);
     if (hasRoutes) {
       app.use(function metadataContextRoutes(req, _res, next) {
@@ -50,6 +52,7 @@ export function hookExpress(app: Express, inbound: HttpInbound<unknown, true>): 
       });
     });
     const ours = stack().at(-1) as Layer;
+    relyOn('a layer', ours);
   });
 }
 

@@ -1,6 +1,6 @@
-import { ConfigurationError } from '@ctx/core';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { relyOn } from '../hooking/internals.js';
 import { wrapMethod } from '../hooking/wrap-method.js';
 import { isCors, type Middleware } from './cors.js';
 
@@ -21,13 +21,12 @@ interface Fastify {
 /** Nest has already added the hook that runs its middleware, and Fastify can only append. */
 export function hookFastify(adapter: AbstractHttpAdapter, enter: Enter): void {
   const app = adapter.getInstance<Fastify>();
-  const key = Object.getOwnPropertySymbols(app).find((own) => own.description === 'fastify.hooks');
-  const hooks = key && (Reflect.get(app, key) as Hooks);
-  if (!hooks?.onRequest) {
-    throw new ConfigurationError(
-      '@ctx/nest cannot put its hook first on this version of Fastify. Use Fastify 4 or 5.',
-    );
-  }
+  const bySymbol = Object.fromEntries(
+    Object.getOwnPropertySymbols(app).map((key) => [String(key), Reflect.get(app, key) as Hooks]),
+  );
+  relyOn('a Fastify instance', bySymbol);
+  const hooks = bySymbol['Symbol(fastify.hooks)'] as Hooks;
+  relyOn("Fastify's hooks", hooks);
   const corsFor = watchCors(adapter, hooks);
   const hook: Hook = (request, reply, done) => enter(request, reply, done, () => corsFor(request));
   app.addHook('onRequest', hook);

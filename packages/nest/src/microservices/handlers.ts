@@ -1,8 +1,9 @@
-import { MetadataContext, PropagatedContext } from '@ctx/core';
-import { extractTable, holdScope, runInFreshScope } from '@ctx/core/adapter';
+import { MetadataContext } from '@ctx/core';
+import { extractTable, holdScope } from '@ctx/core/adapter';
 import { EventEmitter } from 'node:events';
 import { logger } from '../hooking/logger.js';
 import { answeredHere } from '../hooking/observables.js';
+import { inScopeOfItsOwn } from '../hooking/scopes.js';
 import type { TransportName } from './transports.js';
 
 export type Handler = (...args: unknown[]) => unknown;
@@ -42,11 +43,7 @@ export function inOwnScope(
       const delivery = Object(args.at(-1)) as Delivery;
       const start = (name && starts.get(delivery)) ?? contextOf(delivery, headersOf);
       if ('next' in handler) starts.set(delivery, start);
-      // Only `run` keeps the elements that the app has put around the handler.
-      const hasElements = PropagatedContext.getOrEmpty()
-        .getAllElements()
-        .some((element) => !(element instanceof MetadataContext));
-      return (hasElements ? MetadataContext.run : runInFreshScope)(start, () => {
+      return inScopeOfItsOwn(start, () => {
         const call = name === 'grpc' && args.findLast((arg) => arg instanceof EventEmitter);
         if (call) holdScope().bindEvents(call);
         return answeredHere(handler.apply(self, args));

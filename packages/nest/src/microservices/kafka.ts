@@ -1,5 +1,6 @@
 import { withMetadataContext } from '@ctx/kafkajs';
-import { isInUse, withOptionsFor } from '../hooking/application.js';
+import { hasApplication, withOptionsFor } from '../hooking/application.js';
+import { relyOn } from '../hooking/internals.js';
 import { thisScope } from '../hooking/scopes.js';
 import { wrapMethod } from '../hooking/wrap-method.js';
 
@@ -12,9 +13,7 @@ export function hookKafkaServer(kafkaServer: object): void {
   // On the kafkajs client, so that headers are read before Nest's parser joins or JSON-parses them,
   // and a failure and its offset stay between Nest and kafkajs.
   wrapMethod<{ client: Client }>(kafkaServer, 'start', (start, args, server) => {
-    if (isInUse()) {
-      withOptionsFor(server, ({ existing }) => withMetadataContext(server.client, { existing }));
-    }
+    if (relyOn('a started ServerKafka', server)) adopt(server.client, server);
     return start(...args);
   });
 
@@ -31,10 +30,13 @@ export function hookKafkaClient(kafkaClient: object): void {
   // Every send waits for connect(), which gives the producer.
   wrapMethod(kafkaClient, 'connect', async (connect, args, client) => {
     const producer = (await connect(...args)) as Client | null;
-    if (isInUse() && producer && !adopted.has(producer)) {
-      adopted.add(producer);
-      withOptionsFor(client, ({ existing }) => withMetadataContext(producer, { existing }));
-    }
+    if (producer) adopt(producer, client);
     return producer;
   });
+}
+
+function adopt(kafkajs: Client, owner: object): void {
+  if (adopted.has(kafkajs) || !hasApplication(owner)) return;
+  adopted.add(kafkajs);
+  withOptionsFor(owner, ({ outbound: { existing } }) => withMetadataContext(kafkajs, { existing }));
 }

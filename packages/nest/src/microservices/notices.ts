@@ -34,8 +34,8 @@ function gapOf(name: TransportName, endpoint: Endpoint, classes: Classes): strin
   }
   if ((name === 'tcp' || name === 'redis') && !('createPacket' in classes('ClientProxy'))) {
     return (
-      'its packets have no place for headers before @nestjs/microservices 12.0.4. Update Nest, ' +
-      'or put the context into the payload and merge it in a guard'
+      'its packets have no place for headers without ClientProxy.createPacket(), which came with ' +
+      '@nestjs/microservices 12.0.4. Update Nest, or put the context into the payload and merge it in a guard'
     );
   }
   return undefined;

@@ -1,5 +1,6 @@
 import { holdScope } from '@ctx/core/adapter';
-import { isInUse, withOptionsFor } from '../hooking/application.js';
+import { applicationOf } from '../hooking/application.js';
+import { relyOn } from '../hooking/internals.js';
 import { wrapMethod, type Classes } from '../hooking/wrap-method.js';
 import type { Handler, Table } from './handlers.js';
 import { hasHeaders, type Endpoint } from './notices.js';
@@ -11,7 +12,6 @@ interface NatsHeaders extends Iterable<[string, string[]]> {
   append(key: string, value: string): void;
 }
 
-const chosen = new WeakMap<object, Transports | undefined>();
 const subscribing = new WeakSet<object>();
 
 /** Makes the clients of the listed message transports send the context. */
@@ -23,23 +23,19 @@ export function hookSenders(classes: Classes): void {
     change: (result: Result, add: Add) => Result,
   ): void {
     const prototype = classes(`Client${CLASS_ENDINGS[name]}`);
-    const carries = (client: Endpoint, { carried }: Transports) =>
-      carried.has(name) && hasHeaders(name, client, classes);
-
-    // A client that cannot carry says so as it is made, or as it learns that from its NATS server.
-    const start = name === 'nats' ? 'handleStatusUpdates' : 'initializeSerializer';
-    wrapMethod(prototype, start, (begin, args, client) => {
-      if (isInUse()) withOptionsFor(client, (_, transports) => carries(client, transports));
-      return begin(...args);
-    });
-    if (method === 'createPacket' && !(method in prototype)) return;
-    wrapMethod(prototype, method, (make, args, client) => {
+    // Before Nest 12.0.4, Redis and TCP have no createPacket, and their clients must say so.
+    const wrapped = method === 'createPacket' && !(method in prototype) ? 'connect' : method;
+    wrapMethod<Endpoint>(prototype, wrapped, (make, args, client) => {
       const result = make(...args) as Result;
-      const transports = transportsOf(client);
-      const add = transports && carries(client, transports) && transports.beginSend();
+      const transports = applicationOf(client)?.options?.transports;
+      const carries = transports?.carried.has(name) && hasHeaders(name, client, classes);
+      const add = carries && transports?.beginSend();
       return add ? change(result, add) : result;
     });
   }
+
+  for (const name of ['ClientRMQ', 'ClientNats', 'ClientMqtt'] as const)
+    relyOn(name, classes(name));
 
   hook<Table>('rmq', 'mergeHeaders', (headers, add) => add(headers));
 
@@ -71,22 +67,12 @@ export function hookSenders(classes: Classes): void {
   }
 }
 
-/** Those of the app that owns `client`. Found at its first message: no provider holds a new client. */
-function transportsOf(client: object): Transports | undefined {
-  if (!isInUse()) return undefined;
-  if (!chosen.has(client)) {
-    // Asked once, as the question waits for an app that may never start.
-    chosen.set(client, undefined);
-    withOptionsFor(client, (_, found) => chosen.set(client, found));
-  }
-  return chosen.get(client);
-}
-
 /** A request is published from the socket's callback, once its reply topic is subscribed to. */
 function hookMqttRequests(mqttClient: object): void {
   wrapMethod<{ mqttClient?: object | null }>(mqttClient, 'publish', (publish, args, client) => {
-    const connection = client.mqttClient;
-    if (connection && transportsOf(client)?.carried.has('mqtt') && !subscribing.has(connection)) {
+    const carries = applicationOf(client)?.options?.transports.carried.has('mqtt');
+    const connection = carries && relyOn('a connected ClientMqtt', client) && client.mqttClient;
+    if (connection && !subscribing.has(connection)) {
       subscribing.add(connection);
       wrapMethod(connection, 'subscribe', (subscribe, given) => {
         const done = given.at(-1) as Handler;

@@ -1,6 +1,7 @@
 import { holdScope } from '@ctx/core/adapter';
 import type { ModulesContainer } from '@nestjs/core';
 import { Application } from '../hooking/application.js';
+import { relyOn } from '../hooking/internals.js';
 import { wrapMethod, type Classes } from '../hooking/wrap-method.js';
 import { holdToRequirement } from '../required/deliveries.js';
 import { inOwnScope, type Handler } from './handlers.js';
@@ -34,22 +35,31 @@ export function hookServers(classes: Classes): void {
     Object.prototype.isPrototypeOf.call(classes(`Server${ending}`), server);
 
   // The one place, in every version, where a server and its app meet before the first handler.
-  wrapMethod<Microservice>(classes('NestMicroservice'), 'registerListeners', (register, _, app) => {
-    const server = app.serverInstance ?? app.server;
-    const { transports, requirement } = Application.of(app.container.getModules()) ?? {};
-    const names = Object.keys(CLASS_ENDINGS) as TransportName[];
-    const name = names.find((each) => isA(server, CLASS_ENDINGS[each]));
-    // A custom strategy, which has no numeric id, opens scopes itself.
-    const isBuiltIn = name ?? (typeof server.transportId === 'number' && !isA(server, 'Kafka'));
-    if (transports && !hooked.has(server)) {
+  relyOn('NestMicroservice', classes('NestMicroservice'));
+  wrapMethod<Microservice>(
+    classes('NestMicroservice'),
+    'registerListeners',
+    (register, _, nest) => {
+      relyOn('server' in nest ? 'a NestMicroservice 10' : 'a NestMicroservice', nest);
+      const server = nest.serverInstance ?? nest.server;
+      const app = Application.of(nest.container.getModules());
+      if (!app?.options || hooked.has(server)) return register();
       hooked.add(server);
-      const carries = isBuiltIn
-        ? hookServer(server, name, transports, classes)
-        : isA(server, 'Kafka');
+      app.hold(server);
+      const { transports, requirement } = app.options;
+      const names = Object.keys(CLASS_ENDINGS) as TransportName[];
+      const name = names.find((each) => isA(server, CLASS_ENDINGS[each]));
+      let carries = false;
+      if (isA(server, 'Kafka')) carries = relyOn('ServerKafka', server);
+      // A custom strategy, which has no numeric id, opens scopes itself.
+      else if (name ?? typeof server.transportId === 'number') {
+        if (name) relyOn(`Server${CLASS_ENDINGS[name]}`, server);
+        carries = hookServer(server, name, transports, classes);
+      }
       if (carries && requirement) holdToRequirement(server, name === 'grpc', requirement);
-    }
-    return register();
-  });
+      return register();
+    },
+  );
 }
 
 /** Gives whether the server carries the context. */
@@ -65,7 +75,7 @@ function hookServer(
   if (carries && name === 'nats') {
     // Only a connection tells what its NATS server takes.
     wrapMethod(server, 'bindEvents', (bind, args) => {
-      hasHeaders(name, server, classes);
+      if (relyOn('a connected ServerNats', server)) hasHeaders(name, server, classes);
       return bind(...args);
     });
   }

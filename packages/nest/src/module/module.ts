@@ -1,6 +1,13 @@
 import { ConfigurationError } from '@ctx/core';
 import { checkOptionNames } from '@ctx/core/adapter';
-import { Inject, Module, Optional, type DynamicModule, type Provider } from '@nestjs/common';
+import {
+  forwardRef,
+  Inject,
+  Module,
+  Optional,
+  type DynamicModule,
+  type Provider,
+} from '@nestjs/common';
 import {
   ApplicationConfig,
   ExternalContextCreator,
@@ -9,6 +16,7 @@ import {
 } from '@nestjs/core';
 import { hookGraphQl } from '../graphql/drivers.js';
 import { Application, expectApplication } from '../hooking/application.js';
+import { hookExternalHandlers } from '../hooking/external-handlers.js';
 import { hookInterceptors } from '../hooking/interceptors.js';
 import { hookGateways } from '../websockets/message-handlers.js';
 import { hookHttpServer } from '../http-server/platforms.js';
@@ -61,13 +69,17 @@ export class MetadataContextModule {
 }
 
 function rootModule(options: Provider, imports: DynamicModule['imports'] = []): DynamicModule {
-  expectApplication();
   // Nest awaits an import before it makes any provider, and a provider may use a client at once.
   const clients = hookOptionalPeers().then(() => ({ module: MetadataContextClientsModule }));
   return {
     module: MetadataContextModule,
     global: true,
-    imports: [clients, ...imports],
+    // Several apps may be made from one forRoot(), and Nest calls a forwardRef for each.
+    imports: [
+      clients,
+      forwardRef(() => (expectApplication(), MetadataContextClientsModule)),
+      ...imports,
+    ],
     providers: [
       options,
       MetadataContextService,
@@ -76,6 +88,7 @@ function rootModule(options: Provider, imports: DynamicModule['imports'] = []): 
         inject: [ModulesContainer, ExternalContextCreator],
         useFactory(modules: ModulesContainer, contexts: ExternalContextCreator) {
           hookInterceptors(contexts);
+          hookExternalHandlers(contexts);
           hookProvidedHttpServices(modules);
           return new Application(modules);
         },

@@ -26,6 +26,14 @@ export function holdToRequirement(
     deliveries.set(args[2] as object, { kind: 'event' });
     return handleEvent(...args);
   });
+  // Later releases of Nest 12 pass such an event over TCP on as a request, and drop the answer.
+  if ('dispatchMessage' in server) {
+    wrapMethod(server, 'dispatchMessage', (dispatch, args) => {
+      const [, packet, , context] = args as [unknown, { id?: unknown }, unknown, object];
+      if (packet.id === undefined) deliveries.set(context, { kind: 'event' });
+      return dispatch(...args);
+    });
+  }
   wrapMethod(server, 'addHandler', (addHandler, args) => {
     const [pattern, handler, isEventHandler] = args as [unknown, () => unknown, boolean];
     if (isEventHandler && !isGrpc && !takesEvents) {

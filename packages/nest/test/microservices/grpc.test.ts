@@ -1,4 +1,4 @@
-import { MetadataContext } from '@ctx/core';
+import { MetadataContext, RequestRejectedError } from '@ctx/core';
 import { metadataContext, withMetadataContext } from '@ctx/grpc';
 import { describeDifferential, freePort, seen, useFields } from '@ctx/testkit';
 import {
@@ -202,6 +202,42 @@ describe('gRPC', () => {
       { controllers: [Handlers], options: LISTED },
     );
     expect(logger.lines).toEqual([expect.stringMatching(/took no interceptor.*1\.10/)]);
+  });
+
+  it.each(KINDS)(
+    'refuses a call of %s that lacks a required field, after the guards',
+    async (kind) => {
+      const { marks } = await start({ ...LISTED, required: ['tenant-id', 'processes'] });
+      await expect(ask(marks, kind)).rejects.toMatchObject({
+        code: status.INVALID_ARGUMENT,
+        details: expect.stringMatching(/tenant-id.*no value/),
+      });
+      expect(await as('A', () => ask(marks, kind))).toEqual({ ...SEEN_A, processes: ['guard'] });
+    },
+  );
+
+  it("does not let a caller's field stand in for the derive of HTTP requests", async () => {
+    const http = { trust: ['ab-variant'], derive: () => ({}), required: ['tenant-id'] };
+    const { marks } = await start({ ...LISTED, ...http });
+    await expect(as('A', () => ask(marks, 'leave'))).rejects.toMatchObject({
+      code: status.INVALID_ARGUMENT,
+    });
+  });
+
+  it("waits for derive, and sends a refusal's headers", async () => {
+    async function derive({ metadata }) {
+      await firstValueFrom(timer(1));
+      if (metadata.get('x-user').length) return { 'tenant-id': metadata.get('x-user') };
+      throw new RequestRejectedError('Sign in.', 401, {
+        headers: { 'WWW-Authenticate': 'Bearer' },
+      });
+    }
+    const { marks } = await start({ ...LISTED, grpc: { derive } });
+    const own = new Metadata();
+    own.set('x-user', 'A');
+    for (const kind of KINDS) expect(await ask(marks, kind, 'x', own)).toMatchObject(SEEN_A);
+    const { code, metadata } = await ask(marks, 'leave').catch((error) => error);
+    expect([code, metadata.get('www-authenticate')]).toEqual([status.UNAUTHENTICATED, ['Bearer']]);
   });
 
   it('sends only to destinations', async () => {

@@ -175,10 +175,10 @@ describe.each(BROKERS)('$name', ({ name, missing, hasHeaders = true, ...transpor
       useFields();
       it('says so for the server and for each client, and works on', async () => {
         const { client, logger } = await start();
+        expect(await burst(client)).toEqual(UNCARRIED);
         expect(logger.lines).toEqual(
           ['Server', 'Client', 'Client'].map((who) => expect.stringMatching(`^${who}.*12\\.0\\.4`)),
         );
-        expect(await burst(client)).toEqual(UNCARRIED);
       });
     });
     return;
@@ -240,6 +240,36 @@ describe.each(BROKERS)('$name', ({ name, missing, hasHeaders = true, ...transpor
       expect(await as('B', () => firstValueFrom(request))).toEqual(SEEN_A);
     });
 
+    const required = (context) => (context.getHandler().name === 'ready' ? [] : ['tenant-id']);
+
+    it("refuses a request that lacks a required field with the transport's exception", async () => {
+      const { client } = await start({ transports: [name], required, onRejected() {} });
+      await expect(firstValueFrom(client.send('look', 1))).rejects.toEqual({
+        status: 'error',
+        message: expect.stringMatching(/tenant-id.*no value/),
+      });
+      const filtered = await firstValueFrom(client.send('fail', 1));
+      expect(filtered).toEqual({ processes: ['guard', 'filter'] });
+      expect(await as('A', () => firstValueFrom(client.send('look', 1)))).toEqual(SEEN_A);
+    });
+
+    it('gives such an event to onRejected, once, whichever handlers it has', async () => {
+      const rejected = [];
+      const onRejected = (context, error) =>
+        void rejected.push([context.switchToRpc().getData(), error.code]);
+      const { client } = await start({ transports: [name], required, onRejected });
+      told.length = 0;
+      await firstValueFrom(client.emit('told', 'to two handlers'));
+      await as(['A', 'B'], () => firstValueFrom(client.emit('look', 'to a request handler')));
+      as('A', () => client.emit('told', 'right'));
+      await vi.waitUntil(() => told.length >= 2 && rejected.length >= 2, 10_000);
+      expect(told).toMatchObject([SEEN_A, SEEN_A]);
+      expect(rejected.toSorted()).toEqual([
+        ['to a request handler', 'CTX_MISSING_METADATA'],
+        ['to two handlers', 'CTX_MISSING_METADATA'],
+      ]);
+    });
+
     if (name === 'rmq') {
       it('understands @ctx/amqplib, and is understood by it', async () => {
         const { settings } = await start();
@@ -265,29 +295,29 @@ describe.each(BROKERS)('$name', ({ name, missing, hasHeaders = true, ...transpor
     }
 
     if (name === 'mqtt') {
-      it('says at the start that MQTT 3 has no headers, and works on', async () => {
+      it('says that MQTT 3 has no headers, and works on', async () => {
         const { client, logger } = await start(undefined, { protocolVersion: 4 });
+        expect(await burst(client)).toEqual(UNCARRIED);
         expect(logger.lines).toEqual(
           ['Server', 'Client', 'Client'].map((who) =>
             expect.stringMatching(`^${who}.*protocolVersion: 5`),
           ),
         );
-        expect(await burst(client)).toEqual(UNCARRIED);
       });
     }
 
     if (name === 'nats') {
-      it('says on connecting that a NATS server takes no headers, and works on', async () => {
+      it('says that a NATS server takes no headers, and works on', async () => {
         const bare = await startNats('no_header_support: true');
         onTestFinished(() => bare.stop());
         const { client, logger } = await start(undefined, { servers: [bare.url] });
         await client.connect();
+        expect(await burst(client)).toEqual(UNCARRIED);
         expect(logger.lines).toEqual(
           ['Server', 'Client', 'Client'].map((who) =>
             expect.stringMatching(`^${who}.*takes no headers`),
           ),
         );
-        expect(await burst(client)).toEqual(UNCARRIED);
       });
     }
   });
