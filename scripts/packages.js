@@ -5,6 +5,7 @@ const folder = join(import.meta.dirname, '../packages');
 
 /**
  * @typedef {object} Manifest
+ * @property {string} version
  * @property {boolean} [private]
  * @property {object} exports
  * @property {string[]} files
@@ -44,4 +45,19 @@ export function withSiblings(names) {
     }
   }
   return PUBLIC_PACKAGES.filter(({ name }) => needed.has(name));
+}
+
+/**
+ * All packages share one version, and each is tested only beside the others of that version. Its
+ * range of another package of ours therefore starts there.
+ *
+ * @param {Manifest} manifest
+ * @returns {Manifest}
+ */
+export function withSiblingRanges(manifest) {
+  const result = structuredClone(manifest);
+  for (const ranges of [result.dependencies ?? {}, result.peerDependencies ?? {}]) {
+    for (const name in ranges) if (name.startsWith('@ctx/')) ranges[name] = `^${manifest.version}`;
+  }
+  return result;
 }

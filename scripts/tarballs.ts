@@ -1,17 +1,8 @@
 // npm run tarballs -- ../my-app/vendor nest: packs the named packages and those of ours that they need.
-import {
-  cpSync,
-  existsSync,
-  mkdirSync,
-  mkdtempSync,
-  readdirSync,
-  rmSync,
-  writeFileSync,
-} from 'node:fs';
-import { tmpdir } from 'node:os';
+import { cpSync, existsSync, mkdirSync, readdirSync } from 'node:fs';
 import { join, resolve } from 'node:path';
+import { pack } from './pack.js';
 import { PUBLIC_PACKAGES, withSiblings, type Manifest } from './packages.js';
-import { run } from './shell.js';
 
 /**
  * pnpm and Yarn look a dependency up in the registry even when the app has its tarball, and `@ctx`
@@ -28,19 +19,13 @@ function withoutRegistry(manifest: Manifest): object {
     delete peerDependencies[name];
     peerDependenciesMeta[name] = { optional: true };
   }
-  return {
-    ...manifest,
-    dependencies,
-    peerDependencies,
-    peerDependenciesMeta,
-    devDependencies: undefined,
-  };
+  return { ...manifest, dependencies, peerDependencies, peerDependenciesMeta };
 }
 
 /** With no version: of two that `ctx-*.tgz` matches, npm may install the older. */
 const fileOf = (name: string) => `ctx-${name}.tgz`;
 
-async function pack([target, ...names]: string[]): Promise<void> {
+async function vendor([target, ...names]: string[]): Promise<void> {
   if (!target || names.length === 0) {
     throw new Error(
       'Name a folder and packages: npm run tarballs -- ../my-app/vendor express axios',
@@ -62,30 +47,15 @@ async function pack([target, ...names]: string[]): Promise<void> {
     ...earlier.map(({ name }) => name),
   ]);
   mkdirSync(folder, { recursive: true });
-  const stage = mkdtempSync(join(tmpdir(), 'ctx-tarballs-'));
-  try {
-    for (const { name, path, manifest } of packages) {
-      for (const file of [...manifest.files, 'README.md', 'LICENSE']) {
-        cpSync(join(path, file), join(stage, name, file), { recursive: true });
-      }
-      const text = JSON.stringify(withoutRegistry(manifest), null, 2);
-      writeFileSync(join(stage, name, 'package.json'), `${text}\n`);
-    }
-    const sources = packages.map(({ name }) => `./${name}`);
-    const packed = await run('npm', ['pack', '--silent', ...sources], { cwd: stage });
-    for (const file of packed.trim().split(/\s+/)) {
-      const plain = fileOf(file.replace(/^ctx-|-\d+\..*$/g, ''));
-      cpSync(join(stage, file), join(folder, plain));
-      console.log(plain);
-    }
-    console.log(`are in ${folder}. Install them all, in one command.`);
-  } finally {
-    rmSync(stage, { recursive: true });
-  }
+  await pack(packages, withoutRegistry, (name, tarball) => {
+    cpSync(tarball, join(folder, fileOf(name)));
+    console.log(fileOf(name));
+  });
+  console.log(`are in ${folder}. Install them all, in one command.`);
 }
 
 try {
-  await pack(process.argv.slice(2));
+  await vendor(process.argv.slice(2));
 } catch (error) {
   console.error((error as Error).message);
   process.exitCode = 1;

@@ -19,6 +19,7 @@ import { tmpdir } from 'node:os';
 import { delimiter, join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type TypeScript from 'typescript';
+import { startRegistry } from './install-registry.js';
 import { PUBLIC_PACKAGES, withSiblings } from './packages.js';
 import { attempt, npmInstall, ROOT, run, runChecks } from './shell.js';
 
@@ -234,6 +235,50 @@ async function testWorkspace(): Promise<void> {
   assert.deepEqual(askedBy('pnpm-workspace'), []);
 }
 
+/** Publishes to Verdaccio, and installs from there by name, as a company would. */
+async function testRegistry(): Promise<void> {
+  const publish = ['--import', 'tsx', 'scripts/publish.ts'];
+  const refusal = await attempt(process.execPath, publish);
+  assert(!refusal.ok && refusal.output.includes('Name the registry'), refusal.output);
+
+  const { url, signedIn, stop } = await startRegistry(join(scratch, 'verdaccio'));
+  try {
+    const output = await run(process.execPath, [...publish, url], { env: signedIn });
+    assert.equal(output.match(/is published/g)?.length, PUBLIC_PACKAGES.length, output);
+    const { manifest } = withSiblings(['core'])[0] ?? assert.fail();
+    const range = await run('npm', [
+      'view',
+      '@ctx/nest',
+      'peerDependencies.@ctx/core',
+      `--@ctx:registry=${url}`,
+    ]);
+    assert(range.includes(`^${manifest.version}`), range);
+
+    for (const [manager, add] of [
+      ['npm', 'install'],
+      ['pnpm', 'add'],
+    ] as const) {
+      const apps = [
+        [
+          copyApp('by-name', `express-by-${manager}`),
+          'express.mjs',
+          '@ctx/express',
+          'express@5.3.0',
+        ],
+        [copyApp('any-manager', `nest-by-${manager}`), 'main.cjs', '@ctx/nest'],
+      ] as const;
+      for (const [cwd, main, ...names] of apps) {
+        const options = { cwd, env: { ...(await managers()), npm_config_audit: 'false' } };
+        writeFileSync(join(cwd, '.npmrc'), `${output.trim().split('\n').at(-1)}\n`);
+        await run(manager, [add, '@ctx/core', ...names], options);
+        await run('node', [main], options);
+      }
+    }
+  } finally {
+    await stop();
+  }
+}
+
 async function testTypes(): Promise<string> {
   const cwd = copyApp('types');
   await testApp(cwd, await publishedWithSiblings('fetch'), []);
@@ -269,6 +314,7 @@ type Check = [name: string, check: () => Promise<unknown>];
 const NEST_PEERS = ['@nestjs/axios@12.0.2', '@nestjs/microservices@12.6.3', 'axios@1.22.0'];
 const CHECKS: Check[] = [
   ['from git', testFromGit],
+  ['from a registry', testRegistry],
   ['Nest with Jest', testJest],
   ['checkIsolation under Jest, Vitest and node:test', testRunners],
   ['Nest bundled with its peers', () => testBundles('with-peers', NEST_PEERS)],
