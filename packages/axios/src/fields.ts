@@ -1,7 +1,7 @@
 import type { MetadataContext } from '@ctx/core';
 import type { OutboundCall, revisableOutbound } from '@ctx/core/adapter';
 import type { Axios, InternalAxiosRequestConfig as Config } from 'axios';
-import { hideHeader } from './ended-headers.js';
+import { hideFields, type Field } from './ended-headers.js';
 import { readHeader, writeHeader, type Headers } from './headers.js';
 import { urlOf } from './url.js';
 
@@ -10,14 +10,6 @@ export interface Rules {
   decide: ReturnType<typeof revisableOutbound>;
   /** A draft is neither traced nor held to `required`. With neither, it can stand as final. */
   needsFinalDecision: boolean;
-}
-
-interface Field {
-  name: string;
-  /** What the call itself had set. */
-  own: unknown;
-  /** What the header was after the decision. If it differs now, the app has set it since. */
-  decided: unknown;
 }
 
 export const NOTHING: OutboundCall = { headers: {}, redirect: () => ({}) };
@@ -65,20 +57,17 @@ export class Fields {
 
   /** As `remove` for every copy that is made later, but the fields can still be read by name. */
   hide(headers: Headers): void {
-    for (const { name, own, decided } of this.#addedTo(headers)) {
-      hideHeader(headers, name, own, decided);
-    }
+    hideFields(headers, this.#addedTo(headers));
   }
 
   #decide(isDraft: boolean): void {
     const headers = this.#headers;
-    const keys = Object.keys(headers);
     this.#url = undefined;
     this.#fields = [];
     const url = (withQuery: boolean) =>
       (this.#url ??= { text: this.#urlNow(withQuery), withQuery }).text;
     const ownHeader = (name: string) => {
-      const own = readHeader(headers, name, keys);
+      const own = readHeader(headers, name);
       this.#fields.push({ name, own, decided: own });
       return own;
     };
@@ -93,16 +82,13 @@ export class Fields {
 
   #hasChanged(): boolean {
     if (this.#url && this.#url.text !== this.#urlNow(this.#url.withQuery)) return true;
-    const keys = Object.keys(this.#headers);
-    return this.#fields.some(
-      ({ name, decided }) => readHeader(this.#headers, name, keys) !== decided,
-    );
+    return this.#fields.some(({ name, decided }) => readHeader(this.#headers, name) !== decided);
   }
 
+  /** A header that the app has set since is the app's. */
   #addedTo(headers: Headers): Field[] {
-    const keys = Object.keys(headers);
     return this.#fields.filter(
-      ({ name, own, decided }) => decided !== own && readHeader(headers, name, keys) === decided,
+      ({ name, own, decided }) => decided !== own && readHeader(headers, name) === decided,
     );
   }
 

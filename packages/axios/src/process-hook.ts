@@ -42,13 +42,16 @@ function markByUrl(config: Config, adapter?: AxiosAdapter): Unhook {
     url = redirectUrl(options, first);
   };
   config.beforeRedirect = onRedirect;
-  const ours: Transport = { request: (...args) => settled(() => transport.request(...args)) };
-  if (adapter) {
-    config.adapter = (sent) => {
-      sent.adapter = ownAdapter;
-      return settled(() => adapter(sent));
-    };
-  } else config.transport = ours;
+  const settledAdapter = (send: AxiosAdapter) => (sent: Config) => {
+    // An adapter may pass its config on, as a mock does.
+    sent.adapter = ownAdapter;
+    return settled(() => send(sent));
+  };
+  if (adapter) config.adapter = settledAdapter(adapter);
+  else
+    config.transport = {
+      request: (...args) => settled(() => transport.request(...args)),
+    } satisfies Transport;
 
   return (sent) => {
     if (sent === config) url = undefined;
