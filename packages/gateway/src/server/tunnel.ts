@@ -1,8 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import type { Socket } from 'node:net';
-import { pipeline, Transform, type Duplex, type TransformCallback } from 'node:stream';
+import { finished, Transform, type Duplex, type TransformCallback } from 'node:stream';
 import { pairsOf, type HeaderLines } from '../http/header-lines.js';
+import { beforeEndOf } from '../upstream/socket-end.js';
 
+const LINGER_MS = 30_000;
 const CLOSE = 0x88;
 /** The code 1001. */
 const GOING_AWAY = [0x03, 0xe9];
@@ -85,11 +87,25 @@ export function tunnel(client: Socket, upstream: Duplex, lines: HeaderLines): ()
   const own = pairsOf(lines).map(([name, value]) => `${name}: ${value}\r\n`);
   const head = 'HTTP/1.1 101 Switching Protocols\r\nconnection: Upgrade\r\nupgrade: websocket\r\n';
   client.write(`${head}${own.join('')}\r\n`, 'latin1');
-  // The server and two pipelines together pass the number of listeners that Node warns of.
-  client.setKeepAlive(true, 60_000).setMaxListeners(20);
+  client.setKeepAlive(true, 60_000);
   const [inward, outward] = [new Frames(), new Frames()];
-  pipeline(client, inward, upstream, () => {});
-  pipeline(upstream, outward, client, () => client.destroy());
+  client.pipe(inward).pipe(upstream);
+  upstream.pipe(outward, { end: false }).pipe(client);
+
+  // However the upstream ends, a slow client still gets all that it sent.
+  beforeEndOf(upstream, () => {
+    while (upstream.read() !== null);
+  });
+  finished(upstream, { writable: false }, () => {
+    outward.end();
+    inward.unpipe(upstream).resume();
+  });
+  // A socket that is closed while its peer still sends is reset, and loses what it had yet to send.
+  client.on('finish', () => {
+    const linger = setTimeout(() => client.destroy(), LINGER_MS).unref();
+    client.on('close', () => clearTimeout(linger));
+  });
+  finished(client, () => upstream.destroy());
   return () => {
     inward.close(true);
     outward.close(false);

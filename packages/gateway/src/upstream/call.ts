@@ -44,6 +44,8 @@ export class Call implements Dispatcher.DispatchHandler {
   #held: { head: Head; chunks: Buffer[] | undefined; bytes: number; isWhole: boolean } | undefined;
   #silence: NodeJS.Timeout | undefined;
   #paused = false;
+  /** The upstream has closed the connection, so the rest of the answer is in memory. */
+  #ended = false;
   /** The receiver is told nothing more. */
   #over = false;
 
@@ -69,6 +71,17 @@ export class Call implements Dispatcher.DispatchHandler {
     this.#resume?.();
   }
 
+  /** undici fails an answer that is paused when its connection ends, although all of it has come. */
+  takeTheRest(reset?: Error): void {
+    if (!this.#resume) return;
+    this.#ended = true;
+    this.#resume();
+    // undici takes a reset for the end of a body that has no length. That is likely only where the
+    // upstream has refused an upload, as bytes that it left unread turn its close into a reset.
+    const isComplete = this.#over || this.#held?.isWhole;
+    if (reset && !isComplete && !this.#options.body) this.#fail(reset);
+  }
+
   abort(): void {
     this.#over = true;
     this.#abort?.(new Error('The call was given up.'));
@@ -77,6 +90,7 @@ export class Call implements Dispatcher.DispatchHandler {
   #send(connection: Connection): void {
     this.#connection = connection;
     this.#abort = undefined;
+    connection.call = this;
     connection.expectAnswer();
     connection.client.dispatch(this.#options, this);
   }
@@ -109,9 +123,9 @@ export class Call implements Dispatcher.DispatchHandler {
 
   onData(chunk: Buffer): boolean {
     if (this.#over || chunk.length === 0) return true;
-    if (!this.#held) return this.#pass(chunk);
+    if (!this.#held) return this.#pass(chunk) || this.#ended;
     this.#held.chunks?.push(chunk);
-    return (this.#held.bytes += chunk.length) < MOST_HELD_BYTES || this.#handOver();
+    return (this.#held.bytes += chunk.length) < MOST_HELD_BYTES || this.#handOver() || this.#ended;
   }
 
   /** Hands over what was held. Gives false if the receiver has enough for now. */

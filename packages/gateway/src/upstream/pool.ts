@@ -1,6 +1,7 @@
 import type { Socket } from 'node:net';
 import type * as Undici from 'undici';
 import { ContinueFilter } from './continue-filter.js';
+import { beforeEndOf } from './socket-end.js';
 
 const CONNECT_TIMEOUT_MS = 10_000;
 
@@ -51,6 +52,8 @@ export class Connection {
   readonly filter: ContinueFilter = new ContinueFilter();
   /** The socket has carried an earlier answer, and not a byte of the one that is due. */
   isStale = false;
+  /** The call that is being answered. */
+  call: { takeTheRest(reset?: Error): void } | undefined;
   #used = false;
 
   constructor(origin: string, timeoutMs: number, connector: Undici.buildConnector.connector) {
@@ -66,7 +69,11 @@ export class Connection {
         // Left alone, undici checks the certificate against a preserved Host, which the caller
         // chooses. Without a name, the connector works it out from the origin.
         connector({ ...target, servername: undefined }, (...result) => {
-          if (result[1]) owners.set(outliveFailedWrites(result[1]), this);
+          const [, socket] = result;
+          if (socket) {
+            owners.set(outliveFailedWrites(socket), this);
+            beforeEndOf(socket, (reset) => this.call?.takeTheRest(reset));
+          }
           done(...result);
         });
       },
@@ -121,6 +128,7 @@ export class Pool {
   }
 
   release(connection: Connection): void {
+    connection.call = undefined;
     this.#idle.push(connection);
   }
 }
