@@ -3,5 +3,10 @@ import library from '../../tsdown.config.js';
 
 export default defineConfig([
   library,
-  { ...library, entry: ['src/command/cli.ts'], format: 'esm', dts: false },
+  {
+    ...library,
+    entry: ['src/command/cli.ts', 'src/command/read-worker.ts'],
+    format: 'esm',
+    dts: false,
+  },
 ]);

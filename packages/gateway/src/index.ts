@@ -5,6 +5,6 @@ export { createGateway, type GatewayOptions } from './routing/create-gateway.js'
 export type { AnyRequest } from './http/request-view.js';
 export type { Route } from './routing/routes.js';
 export type { Rule } from './rules/rule-schema.js';
-export { deriveFrom } from './rules/rules.js';
+export { deriveFrom } from './rules/derive-from.js';
 export { serve, type GatewayServer, type ServeOptions } from './server/serve.js';
 export { withFilters } from './routing/with-filters.js';

@@ -176,7 +176,8 @@ it('exits at a second signal, though nothing reads its access log', async () => 
   const exited = once(child, 'exit');
   child.kill('SIGTERM');
   await heard(/Stopping/);
-  child.kill('SIGTERM');
+  const again = setInterval(() => child.kill('SIGTERM'), 1100);
+  onTestFinished(() => clearInterval(again));
   expect((await exited)[1]).toBeNull();
 }, 30_000);
 
@@ -230,4 +231,37 @@ it("shares its errors between builds, and leaves fetch's dispatcher alone", asyn
   expect(await run('-e', script, `http://127.0.0.1:${port}`)).toMatchObject({
     out: 'true\ntrue\n',
   });
+});
+
+it('takes one Ctrl-C that arrives twice for one, and exits at a later one', async () => {
+  const upstream = await startUpstream(() => {});
+  const { child, port, heard } = await running(setting('t', 'acme', upstream));
+  const first = send(port);
+  const [, res] = await once(upstream.server, 'request');
+  const second = send(port).catch(() => 'cut');
+  await once(upstream.server, 'request');
+  child.kill('SIGINT');
+  await once(child.stdout, 'data');
+  child.kill('SIGINT');
+  res.end('finished');
+  expect((await first).text).toBe('finished');
+  const again = setInterval(() => child.kill('SIGINT'), 1100);
+  onTestFinished(() => clearInterval(again));
+  await heard(/without waiting/);
+  expect(await second).toBe('cut');
+});
+
+it('fails --check for what would stop the start, and creates no log', async () => {
+  const routes = 'fields: t\nroutes: [{ upstream: "http://a" }]';
+  // The address is reserved for examples, and only a bind to it is tried.
+  const bad = await saved(`listen: 192.0.2.1:80\naccessLog: ./absent/a.log\n${routes}`);
+  const { err, code } = await run(BIN, '--check', bad);
+  expect([code, err]).toEqual([1, expect.stringMatching(/:1: listen: .*\n.*:2: accessLog: /)]);
+
+  const { port, close } = await listen(createServer());
+  onTestFinished(close);
+  const log = `${bad}.log`;
+  const good = await saved(`listen: 127.0.0.1:${port}\naccessLog: ${log}\n${routes}`);
+  expect((await run(BIN, '--check', good)).code).toBe(0);
+  await expect(readFile(log)).rejects.toThrow(/ENOENT/);
 });

@@ -134,3 +134,78 @@ it.each([
 ])('reports the line and the fix for %s', (_, text, line, message) => {
   expect(read(text).mistakes).toEqual([{ line, message: expect.stringMatching(message) }]);
 });
+
+const JWT = 'field: t, from: jwt, name: org, jwks: "https://a/keys", issuer: a, audience: b';
+const SPLIT = 'field: t, from: split, remember: 30d';
+const withRules = (...rules) =>
+  `fields: t\n${ROUTES}rules:\n${rules.map((rule) => `  - { ${rule} }\n`).join('')}`;
+
+it('reads weights as numbers, whatever their values are called', () => {
+  const { config } = read(
+    `${withRules(`${SPLIT}, weights: { map: 99.5, 007: 0.5 }`)}preflights: yes`,
+  );
+  expect([config.rules[0].weights, config.preflights]).toEqual([{ map: 99.5, '007': 0.5 }, true]);
+});
+
+it.each([
+  ['no audience', withRules(JWT.replace(', audience: b', '')), 5, /Add audience:/],
+  ['an empty issuer', withRules(JWT.replace('issuer: a', 'issuer: ""')), 5, /Add issuer:/],
+  ['keys in a file', withRules(JWT.replace('https://a', 'file://')), 5, /Write a URL/],
+  ['a remembered token', withRules(`${JWT}, remember: 1d`), 5, /forge a cookie/],
+  ['a trusted token', `${withRules(JWT)}trust: [t]`, 6, /not be trusted/],
+  ['a token beside trust in all', `${withRules(JWT)}trust: true`, 6, /not be trusted/],
+  ['a token beside a query', withRules(JWT, 'field: T, from: query, name: t'), 6, /no query rule/],
+  [
+    "a token beside a route's rule",
+    withRules(JWT).replace('//a\n', '//a\n    rules: [{ field: t, from: host }]\n'),
+    4,
+    /no host rule/,
+  ],
+  ['an issuer on a header rule', withRules('field: t, from: header, name: a, issuer: a'), 5, /jwt/],
+  ['a duration with no unit', withRules('field: t, from: host, remember: 30'), 5, /such as 30d/],
+  [
+    'a split that forgets',
+    withRules('field: t, from: split, weights: { a: 1 }'),
+    5,
+    /Add remember/,
+  ],
+  ['a split with no weights', withRules(SPLIT), 5, /Write weights:/],
+  ['a weight in percent', withRules(`${SPLIT}, weights: { a: 90% }`), 5, /without a unit/],
+  ['a variant with a comma', withRules(`${SPLIT}, weights: { "a,b": 1 }`), 5, /comma/],
+  ['a repeated tenant', withRules('field: t, from: host, map: { a: b, a: c }'), 5, /Remove one/],
+  ['an alias of itself', `${ROUTES}echo: &a [*a]`, 3, /alias/],
+])('reports the line and the fix for %s', (_, text, line, message) => {
+  expect(read(text).mistakes).toEqual([{ line, message: expect.stringMatching(message) }]);
+});
+
+const times = (count, make) => Array.from({ length: count }, (_, n) => make(n)).join('');
+
+it('lets thousands of routes share rules with a large map, which it keeps once', () => {
+  const rules = `[{ field: t, from: host, map: { ${times(1000, (n) => `h${n}: t${n}, `)} } }]`;
+  const { config } = read(
+    `fields: t\nroutes:\n  - &first { upstream: "http://a", rules: &rules ${rules} }\n` +
+      times(
+        1000,
+        (n) => `  - { path: /a${n}, <<: *first }\n  - { upstream: "http://b", rules: *rules }\n`,
+      ),
+  );
+  expect(config.routes).toHaveLength(2001);
+  expect(new Set(config.routes.map((route) => route.rules)).size).toBe(1);
+});
+
+it('takes equal rules for the same, so that their routes are alike', () => {
+  const route = '  - { upstream: "http://a", rules: [{ field: t, from: host, map: { a: b } }] }\n';
+  const { routes } = read(
+    `fields: t\nroutes:\n${route}${route}${route.replace(': b', ': c')}`,
+  ).config;
+  expect(routes.map(({ rules }) => rules === routes[0].rules)).toEqual([true, true, false]);
+});
+
+it.each([
+  ['lists', (n) => `*a${n}, `, /more than a million values/],
+  ['rules', (n) => `{ rules: *a${n} }, `, /must be text/],
+])('refuses nested aliases of %s that stand for a billion values', (_, item, message) => {
+  const levels = times(9, (n) => `  - &a${n + 1} [${times(10, () => item(n))}]\n`);
+  const { mistakes } = read(`fields: t\n${ROUTES}echo:\n  - &a0 t\n${levels}`);
+  expect(mistakes[0].message).toMatch(message);
+});

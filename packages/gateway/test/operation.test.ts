@@ -2,36 +2,19 @@ import { MetadataContext } from '@ctx/core';
 import { deriveFilter } from '@ctx/gateway';
 import { send, useFields } from '@ctx/testkit';
 import { once } from 'node:events';
-import { mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { Agent } from 'node:http';
 import { connect } from 'node:net';
-import { tmpdir } from 'node:os';
-import { join } from 'node:path';
 import { buffer, text } from 'node:stream/consumers';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { WebSocket, WebSocketServer } from 'ws';
 import { Frames } from '../src/server/tunnel.js';
+import { PATIENT, withLog } from './fixtures/logging.js';
 import { BY_HOST, host, WAYS } from './fixtures/proxy.js';
 
 useFields();
 
-const PATIENT = { shutdownTimeoutMs: 60_000 };
-
 describe.each(WAYS)('the access log, with $way', ({ setUp }) => {
-  async function logging({ server = {}, ...options } = {}) {
-    const folder = mkdtempSync(join(tmpdir(), 'ctx-gateway-'));
-    onTestFinished(() => rmSync(folder, { recursive: true }));
-    const accessLog = join(folder, 'access.log');
-    const all = await setUp({ ...options, server: { ...PATIENT, ...server, accessLog } });
-    async function lines() {
-      await all.close();
-      return readFileSync(accessLog, 'utf8')
-        .trimEnd()
-        .split('\n')
-        .map((line) => JSON.parse(line));
-    }
-    return { ...all, lines };
-  }
+  const logging = (options?) => withLog(setUp, options);
 
   it('has a line for each request but probes, with no query or credentials', async () => {
     const { port, origin, lines } = await logging({ server: { health: '/healthz' } });

@@ -12,7 +12,7 @@ import { createServer } from 'node:http';
 import { createServer as createHttp2Server } from 'node:http2';
 import { connect } from 'node:net';
 import { text } from 'node:stream/consumers';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 
 useFields();
 
@@ -72,11 +72,21 @@ describe.each(Object.entries(servers))('as the derive option on %s', (_, create)
     expect((await send(port, { path: `${PATH}?v=q`, headers })).text).toContain('["q"]');
   });
 
+  it.each(['v=1&v=2', 'v=a,b'])('serves ?%s without that optional field', async (query) => {
+    const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
+    onTestFinished(() => warn.mockRestore());
+    const port = await start(create);
+    for (const _ of [1, 2]) {
+      const { text } = await send(port, { path: `/t/a?${query}`, headers: { cookie: 'v=later' } });
+      expect(JSON.parse(text)).toEqual({ processes: ['a'] });
+    }
+    expect(warn.mock.calls).toEqual([[expect.stringMatching(/"ab-variant".*left out/)]]);
+  });
+
   it.each([
     ['two Host headers', '/t/a', 'Host: b.shop.example\r\n'],
     ['a target for another host', 'http://b.shop.example/t/a', ''],
     ['a path that climbs', '/t/a/%2e%2e/b', ''],
-    ['a repeated query key', '/t/a?v=1&v=2', ''],
   ])('answers 400 for %s', async (_, target, more) => {
     const socket = connect(await start(create), '127.0.0.1');
     socket.write(

@@ -1,7 +1,9 @@
 import { parseArgs } from 'node:util';
 import { startListener } from '../server/listener.js';
 import { serviceOf } from '../server/serve.js';
-import { load } from './running-config.js';
+import { obstaclesTo } from './obstacles.js';
+import { errorOf, readConfigFile } from './read-file.js';
+import { load, readAside } from './running-config.js';
 
 const USAGE = 'Usage: ctx-gateway [--check] gateway.yaml';
 const HELP = `${USAGE}
@@ -17,7 +19,7 @@ A small gateway.yaml:
   fields: [tenant-id]         # default: METADATA_FIELDS
   rules:
     - field: tenant-id
-      from: host              # or path, query, cookie, header, body
+      from: host              # or path, query, cookie, header, body, jwt, split
       pattern: '*.localhost'
       required: true
   routes:
@@ -25,7 +27,10 @@ A small gateway.yaml:
 
 accessLog: true writes a JSON line for each request, and !env NAME takes a value from the environment.
 /healthz answers 200. SIGHUP reads the file again. SIGTERM or Ctrl+C lets running requests finish; a
-second one exits at once.`;
+second one, over a second later, exits at once.`;
+
+// npm passes a signal on that the terminal has sent to the gateway too, so one Ctrl+C arrives twice.
+const SAME_SIGNAL_MS = 1000;
 
 function exit(message: string, code = 1): never {
   console.error(message);
@@ -42,13 +47,13 @@ function readArguments() {
 }
 
 async function run(file: string): Promise<void> {
-  let stopping = false;
+  let stoppedAt: number | undefined;
   // Reloads run one at a time, and none before the start or during the stop.
   let started!: () => void;
   let work = new Promise<void>((resolve) => (started = resolve));
   process.on('SIGHUP', () => void (work = work.then(reload)));
 
-  let loaded = load(file);
+  let loaded = load(readConfigFile(file));
   const first = await serviceOf(loaded.gateway, loaded.options);
   let service = first;
   loaded.putInForce();
@@ -62,9 +67,9 @@ async function run(file: string): Promise<void> {
   }
 
   async function reload(): Promise<void> {
-    if (stopping) return;
+    if (stoppedAt !== undefined) return;
     try {
-      const next = load(file);
+      const next = load(await readAside(file));
       service = await serviceOf(next.gateway, next.options, service);
       (loaded = next).putInForce();
       listener.replace(service);
@@ -78,8 +83,11 @@ async function run(file: string): Promise<void> {
   }
 
   function stop(): void {
-    if (stopping) exit('Stopped without waiting for requests.');
-    stopping = true;
+    if (stoppedAt !== undefined) {
+      if (performance.now() - stoppedAt < SAME_SIGNAL_MS) return;
+      exit('Stopped without waiting for requests.');
+    }
+    stoppedAt = performance.now();
     say('Stopping when the running requests have finished.');
     void work.then(listener.close).then(() => process.exit(0));
   }
@@ -97,7 +105,10 @@ async function main(): Promise<void> {
   const [file] = positionals;
   if (file === undefined || positionals.length > 1) exit(`Give one file.\n${USAGE}`, 2);
   if (!values.check) return run(file);
-  load(file);
+  const read = readConfigFile(file);
+  await serviceOf(load(read).gateway, { trustedProxies: read.config.trustedProxies });
+  const obstacles = await obstaclesTo(read);
+  if (obstacles.length > 0) throw errorOf(file, obstacles);
   console.log(`${file} is valid.`);
 }
 

@@ -3,7 +3,8 @@ import { z } from 'zod';
 import { accessLogSchema } from '../log/access-log.js';
 import { proxiesSchema } from '../server/forwarded.js';
 import { routeShape, upstreamSchema, type Route } from '../routing/routes.js';
-import { fieldMistake, rulesSchema, type Rule } from '../rules/rule-schema.js';
+import { jwtFields, ruleConflict, trustConflict } from '../rules/jwt-conflicts.js';
+import { fieldMistake, type Rule } from '../rules/rule-schema.js';
 import {
   describeMistake,
   positiveInteger,
@@ -12,6 +13,9 @@ import {
   type Mistake,
 } from '../option-schema.js';
 import type { ServeOptions } from '../server/serve.js';
+import type { ConfigFile } from './read-file.js';
+import { sharedRulesSchema } from './shared-rules.js';
+import { warningsOf } from './warnings.js';
 import { readYaml, type LineMistake } from './yaml-file.js';
 
 /** A checked `gateway.yaml`. */
@@ -22,6 +26,7 @@ export interface Config extends Omit<ServeOptions, 'host' | 'port'> {
   echo?: string[] | undefined;
   destinations?: string[] | undefined;
   maxBodyBytes?: number | undefined;
+  preflights?: boolean | undefined;
   rules?: Rule[] | undefined;
   routes: (Route & { upstream: string; rules?: Rule[] | undefined })[];
 }
@@ -33,6 +38,7 @@ const BOOLEANS = [
   'preserveHost',
   'rewriteLocation',
   'accessLog',
+  'preflights',
 ];
 const LISTS = ['fields', 'trust', 'echo', 'destinations', 'trustedProxies', 'methods'];
 const LISTEN = /^(?:(?:([\w.-]+)|\[([\da-f:.]+)\]):)?(\d{1,5})$/i;
@@ -40,11 +46,28 @@ const LISTEN = /^(?:(?:([\w.-]+)|\[([\da-f:.]+)\]):)?(\d{1,5})$/i;
 // For these, nothing is the strict choice. An empty `map` or `host` would let everything through.
 const MAY_BE_EMPTY = ['rules', 'trust', 'echo', 'trustedProxies', 'accessLog'];
 
+// What aliases share stays shared.
+const typedBefore = new WeakMap<object, unknown>();
+
+const weightOf = (text: unknown) =>
+  typeof text === 'string' && /^\d+(\.\d+)?$/.test(text) ? Number(text) : text;
+
+function typedEntries(value: object, convert: (one: unknown, key: string) => unknown): object {
+  return Object.fromEntries(Object.entries(value).map(([key, one]) => [key, convert(one, key)]));
+}
+
 /** Gives text the type that its key calls for. */
 function typed(value: unknown, key = ''): unknown {
-  if (Array.isArray(value)) return value.map((item) => typed(item));
-  if (typeof value === 'object' && value !== null && key !== 'map') {
-    return Object.fromEntries(Object.entries(value).map(([name, one]) => [name, typed(one, name)]));
+  if (typeof value === 'object' && value !== null) {
+    if (key === 'map') return value;
+    if (key === 'weights' && !Array.isArray(value)) return typedEntries(value, weightOf);
+    if (!typedBefore.has(value)) {
+      const own = Array.isArray(value)
+        ? value.map((one) => typed(one))
+        : typedEntries(value, typed);
+      typedBefore.set(value, own);
+    }
+    return typedBefore.get(value);
   }
   if (value === null && MAY_BE_EMPTY.includes(key)) return undefined;
   if (typeof value !== 'string') return value;
@@ -83,7 +106,7 @@ function configSchema(): z.ZodType<Config> {
       const [, name, ipv6, port] = LISTEN.exec(text) ?? [];
       return { host: name ?? ipv6, port: Number(port) };
     });
-  const rules = rulesSchema().optional();
+  const rules = sharedRulesSchema().optional();
   return strictObject({
     listen: listen.optional(),
     fields: coreList('fields'),
@@ -101,9 +124,27 @@ function configSchema(): z.ZodType<Config> {
     shutdownTimeoutMs: positiveInteger.optional(),
     accessLog: accessLogSchema,
     maxBodyBytes: positiveInteger.optional(),
+    preflights: z.boolean().optional(),
     rules,
     routes: z.array(strictObject({ ...routeShape, upstream: upstreamSchema, rules })).min(1),
   });
+}
+
+/** A field from a token may come from nowhere else in the file. */
+function jwtMistakes({ trust, rules = [], routes }: Config): Mistake[] {
+  const paths = new Map<Rule[], PropertyKey[]>([[rules, ['rules']]]);
+  routes.forEach(({ rules: own }, at) => {
+    if (own && !paths.has(own)) paths.set(own, ['routes', at, 'rules']);
+  });
+  const verified = jwtFields(paths.keys());
+  const found = [...paths].flatMap(([list, path]) =>
+    list.map((rule, at) => ({
+      path: [...path, at, 'from'],
+      message: ruleConflict(rule, verified),
+    })),
+  );
+  found.push({ path: ['trust'], message: trustConflict(trust, verified) });
+  return found.flatMap(({ path, message }) => (message ? { path, message } : []));
 }
 
 function check(data: unknown): { value: Config; mistakes?: undefined } | { mistakes: Mistake[] } {
@@ -117,7 +158,9 @@ function check(data: unknown): { value: Config; mistakes?: undefined } | { mista
   if (head.mistakes) return head;
   const configured = configure(head.value);
   try {
-    return validate(configSchema(), data);
+    const result = validate(configSchema(), data);
+    const mistakes = result.mistakes ?? jwtMistakes(result.value);
+    return mistakes.length > 0 ? { mistakes } : result;
   } finally {
     configured.close();
   }
@@ -125,11 +168,14 @@ function check(data: unknown): { value: Config; mistakes?: undefined } | { mista
 
 export function readConfig(
   bytes: Uint8Array,
-): { config: Config; mistakes?: undefined } | { mistakes: LineMistake[] } {
+): (ConfigFile & { mistakes?: undefined }) | { mistakes: LineMistake[] } {
   const file = readYaml(bytes);
   if (file.mistakes.length > 0) return { mistakes: file.mistakes };
   const result = check(typed(file.data));
-  if (!result.mistakes) return { config: result.value };
+  if (!result.mistakes) {
+    const lines = { listen: file.lineOf(['listen']), accessLog: file.lineOf(['accessLog']) };
+    return { config: result.value, warnings: warningsOf(result.value), lines };
+  }
   const mistakes = result.mistakes.map((mistake) => ({
     line: file.lineOf(mistake.path),
     message: describeMistake(mistake),

@@ -1,15 +1,17 @@
-import { configure, MetadataContext, type Closeable } from '@ctx/core';
-import { httpOutbound } from '@ctx/core/adapter';
-import { readFileSync } from 'node:fs';
+import { configure, type Closeable } from '@ctx/core';
+import { once } from 'node:events';
+import { Worker } from 'node:worker_threads';
 import { toldOf } from '../http/failure-response.js';
-import { createGateway } from '../routing/create-gateway.js';
-import type { Filter, Handler } from '../routing/filters.js';
-import { deriveFilter } from '../rules/derive-filter.js';
-import type { Rule } from '../rules/rule-schema.js';
 import { describeCause, loggedPath } from '../log/entry.js';
+import { gatewayOf } from '../routing/create-gateway.js';
+import type { Filter, Handler } from '../routing/filters.js';
+import { filterOf } from '../rules/derive-filter.js';
+import type { Rule } from '../rules/rule-schema.js';
 import type { ServeOptions } from '../server/serve.js';
+import { Verifiers } from '../tokens/verifiers.js';
 import { UpstreamError } from '../upstream/upstream-error.js';
-import { readConfig, type Config } from './config-file.js';
+import type { Config } from './config-file.js';
+import type { ConfigFile } from './read-file.js';
 
 export interface Loaded {
   gateway: Handler;
@@ -26,38 +28,22 @@ function setInForce(config: Config | undefined): void {
   inForce = config && { config, layer: configure({ fields, destinations }) };
 }
 
-/**
- * Makes a gateway of a file, or throws all its mistakes. It is synchronous, so that no request sees
- * the settings that it tries out.
- */
-export function load(file: string): Loaded {
-  const bytes = read(file);
+/** Reads a file in another thread, which holds up no request and has none of the old file's fields. */
+export async function readAside(file: string): Promise<ConfigFile> {
+  const worker = new Worker(new URL('read-worker.js', import.meta.url), { workerData: file });
+  return ((await once(worker, 'message')) as [ConfigFile])[0];
+}
+
+/** Makes a gateway of a file. It is synchronous, so that no request sees the settings that it tries out. */
+export function load({ config, warnings }: ConfigFile): Loaded {
   const before = inForce?.config;
-  // The new file must not be judged by the fields of the old one.
-  setInForce(undefined);
+  setInForce(config);
   try {
-    const result = readConfig(bytes);
-    if (result.mistakes) {
-      const lines = result.mistakes.map(({ line, message }) => `${file}:${line}: ${message}`);
-      throw new Error(lines.join('\n'));
-    }
-    const { config } = result;
-    setInForce(config);
-    const gateway = gatewayOf(config);
-    warn(config);
+    const gateway = gatewayFor(config);
+    for (const warning of warnings) console.error(`Warning: ${warning}`);
     return { gateway, options: optionsOf(config), putInForce: () => setInForce(config) };
   } finally {
     setInForce(before);
-  }
-}
-
-function read(file: string): Buffer {
-  try {
-    return readFileSync(file);
-  } catch (cause) {
-    const { code } = cause as NodeJS.ErrnoException;
-    const message = `${file} cannot be read (${code}). Give the path of a YAML file; --help shows one.`;
-    throw new Error(message, { cause });
   }
 }
 
@@ -68,21 +54,27 @@ function optionsOf(config: Config): ServeOptions {
 }
 
 function logFailure(error: unknown, request: Request): void {
-  if (toldOf(error).status < 500) return;
-  const reason =
-    error instanceof UpstreamError && `${error.status} ${error.upstream}: ${describeCause(error)}`;
-  console.error('%s %s', request.method, loggedPath(request), reason || error);
+  const { status } = toldOf(error);
+  if (status < 500) return;
+  const where = error instanceof UpstreamError ? ` ${error.upstream}` : '';
+  const reason = status === 500 ? error : `${status}${where}: ${describeCause(error)}`;
+  console.error('%s %s', request.method, loggedPath(request), reason);
 }
 
-function gatewayOf({ trust, echo, destinations, maxBodyBytes, rules, routes }: Config): Handler {
+function gatewayFor(config: Config): Handler {
+  const { trust, echo, destinations, maxBodyBytes, preflights, rules, routes } = config;
+  const verifiers = new Verifiers();
   // Routes with the same rules share a filter, by which the router knows that they are alike.
-  const made = new Map<string, Filter[]>();
-  function filtersOf(own: Rule[] = []): Filter[] | undefined {
-    const key = JSON.stringify(own);
-    if (own.length > 0 && !made.has(key)) made.set(key, [deriveFilter(own, { maxBodyBytes })]);
-    return made.get(key);
+  const made = new Map<Rule[], Filter[]>();
+  function filtersOf(own: Rule[] | undefined): Filter[] | undefined {
+    if (!own?.length) return undefined;
+    if (!made.has(own)) {
+      for (const { map } of own) Object.freeze(map);
+      made.set(own, [filterOf(own, { maxBodyBytes, preflights }, verifiers)]);
+    }
+    return made.get(own);
   }
-  return createGateway({
+  return gatewayOf({
     trust,
     echo,
     destinations,
@@ -90,26 +82,4 @@ function gatewayOf({ trust, echo, destinations, maxBodyBytes, rules, routes }: C
     routes: routes.map(({ rules, ...route }) => ({ ...route, filters: filtersOf(rules) })),
     onError: logFailure,
   });
-}
-
-/** Each of these is valid, and leaves an upstream without the context that one would expect. */
-function warn({ routes }: Config): void {
-  const [field] = MetadataContext.metadataFields();
-  if (field === undefined) {
-    return console.error(
-      'Warning: no fields are configured, so every header of a caller passes. Set fields.',
-    );
-  }
-  const context = MetadataContext.current().merge({ [field]: 'x' }, 'REPLACE');
-  for (const upstream of new Set(routes.map((route) => route.upstream))) {
-    if (
-      httpOutbound()(
-        context,
-        () => upstream,
-        () => undefined,
-      )?.headers[field]
-    )
-      continue;
-    console.error(`Warning: ${upstream} is not among the destinations, so it gets no context.`);
-  }
 }

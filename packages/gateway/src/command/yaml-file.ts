@@ -1,5 +1,6 @@
-import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, visit } from 'yaml';
-import type { Document, Scalar, YAMLError } from 'yaml';
+import { isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
+import type { Document, Pair, Scalar, YAMLError, YAMLMap } from 'yaml';
+import { dataOf } from './yaml-data.js';
 
 /** A mistake in a file; lines count from 1. */
 export interface LineMistake {
@@ -19,7 +20,6 @@ const QUOTE = 'Put a value in quotes if it starts with *, {, [ or @, or holds ":
 const INDENT = 'Indent the keys of one block alike, with a colon and a space after each.';
 const FIXES: Partial<Record<YAMLError['code'], string>> = {
   TAB_AS_INDENT: 'Indent with spaces.',
-  DUPLICATE_KEY: 'Remove one of the two, or start a new list item with "- ".',
   BAD_DQ_ESCAPE: 'Put a regex in single quotes.',
   BAD_INDENT: INDENT,
   MULTILINE_IMPLICIT_KEY: INDENT,
@@ -67,7 +67,8 @@ export function readYaml(bytes: Uint8Array): YamlFile {
     lineCounter,
     schema: 'failsafe',
     customTags: [{ tag: ENV, resolve: (name: string) => name }],
-    merge: true,
+    // `dataOf` finds a repeated key, and much faster.
+    uniqueKeys: false,
     prettyErrors: false,
     logLevel: 'error',
   });
@@ -85,34 +86,39 @@ export function readYaml(bytes: Uint8Array): YamlFile {
     const fix = FIXES[error.code] ?? `${INDENT} ${QUOTE}`;
     report(error.pos[0], `${error.message.replace(/; please.*/, '')}. ${fix}`);
   }
-  visit(document, {
-    Alias(_, node) {
-      if (!node.resolve(document))
-        report(node.range?.[0], `YAML takes this for an alias. ${QUOTE}`);
-    },
-    Scalar(key, node) {
-      if (node.tag === ENV) return report(node.range?.[0], takeFromEnvironment(node));
-      report(node.range?.[0], scalarMistake(node.source ?? ''));
-      if (key === 'value' && node.type === 'PLAIN' && /^(|~|null)$/.test(String(node.value)))
-        node.value = null;
+  const isParsed = mistakes.length === 0;
+  const data = dataOf(document.contents, {
+    unknownAlias: `YAML takes this for an alias. ${QUOTE}`,
+    report: (node, message) => isParsed && report(node?.range?.[0], message),
+    scalar(node, isValue) {
+      const isVariable = node.tag === ENV;
+      const mistake = isVariable ? takeFromEnvironment(node) : scalarMistake(node.source ?? '');
+      report(node.range?.[0], mistake);
+      const mayBeNull = isValue && !isVariable && node.type === 'PLAIN';
+      return mayBeNull && /^(|~|null)$/.test(String(node.value)) ? null : node.value;
     },
   });
-
-  let data: unknown;
-  try {
-    if (mistakes.length === 0) data = document.toJS();
-  } catch (cause) {
-    report(0, `${(cause as Error).message}. Write the values out.`);
-  }
   return { data, mistakes, lineOf: (path) => lineAt(offsetOf(document, path)) };
+}
+
+// Each entry of a large map may be a mistake.
+const indexes = new WeakMap<YAMLMap, Map<unknown, Pair>>();
+
+function pairOf(map: YAMLMap, key: PropertyKey): Pair | undefined {
+  if (!indexes.has(map)) {
+    indexes.set(
+      map,
+      new Map(map.items.map((pair) => [isScalar(pair.key) && pair.key.value, pair])),
+    );
+  }
+  return indexes.get(map)?.get(key);
 }
 
 function offsetOf(document: Document, path: readonly PropertyKey[]): number | undefined {
   let node: unknown = document.contents;
   let offset = document.contents?.range?.[0];
   for (const key of path) {
-    const pair =
-      isMap(node) && node.items.find((item) => isScalar(item.key) && item.key.value === key);
+    const pair = isMap(node) && pairOf(node, key);
     const marker: unknown = pair ? pair.key : isSeq(node) && node.items[Number(key)];
     if (!isNode(marker)) break;
     offset = marker.range?.[0];

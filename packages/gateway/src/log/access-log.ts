@@ -1,5 +1,6 @@
 import { ConfigurationError } from '@ctx/core';
-import { openSync } from 'node:fs';
+import { accessSync, constants, openSync, statSync } from 'node:fs';
+import { dirname } from 'node:path';
 import { z } from 'zod';
 import type { Exchange } from '../server/exchange.js';
 import { UpstreamError } from '../upstream/upstream-error.js';
@@ -26,14 +27,30 @@ const MOST_WAITING_BYTES = 2 ** 24;
 const LAST_LINES_MS = 5000;
 const AT_EXIT_MS = 500;
 
+function cannotOpen(path: string, error: unknown): string {
+  return (
+    `The access log ${path} cannot be opened (${(error as NodeJS.ErrnoException).code}). ` +
+    'Set accessLog to a file in a folder that exists and can be written.'
+  );
+}
+
 function openFile(path: string): number {
   try {
     return openSync(path, 'a');
   } catch (cause) {
-    throw new ConfigurationError(
-      `The access log ${path} cannot be opened (${(cause as NodeJS.ErrnoException).code}). ` +
-        'Set accessLog to a file in a folder that exists and can be written.',
-    );
+    throw new ConfigurationError(cannotOpen(path, cause));
+  }
+}
+
+/** Why the file could not be opened, found without creating it. */
+export function logFileObstacle(path: string): string | undefined {
+  try {
+    const found = statSync(path, { throwIfNoEntry: false });
+    if (found?.isDirectory() || path.endsWith('/')) return cannotOpen(path, { code: 'EISDIR' });
+    accessSync(found ? path : `${dirname(path)}/`, constants.W_OK);
+    return undefined;
+  } catch (error) {
+    return cannotOpen(path, error);
   }
 }
 

@@ -1,5 +1,6 @@
-import { MetadataContext } from '@ctx/core';
+import { MetadataContext, RequestRejectedError } from '@ctx/core';
 import { CALLER_LEFT } from '../http/failure-response.js';
+import { NOTES } from '../http/notes.js';
 import { targetOf, type AnyRequest } from '../http/request-view.js';
 import type { Exchange } from '../server/exchange.js';
 import { UpstreamError } from '../upstream/upstream-error.js';
@@ -10,9 +11,11 @@ export function loggedPath(request: AnyRequest): string {
   return path.startsWith('/') ? path.replace(/;[^/]*/g, '') : '*';
 }
 
-/** Only an upstream's failure is followed to its cause: that of a refusal may quote the request. */
+/** Only a server's failure is followed to its cause: that of a refusal may quote the request. */
 export function describeCause(error: unknown): string {
-  if (!(error instanceof UpstreamError)) return String((error as Error | null)?.message ?? error);
+  const isUnavailable = error instanceof RequestRejectedError && error.status === 503;
+  if (!isUnavailable && !(error instanceof UpstreamError))
+    return String((error as Error | null)?.message ?? error);
   const { code, message } = Object(error.cause) as NodeJS.ErrnoException;
   return message || code || error.message;
 }
@@ -43,7 +46,7 @@ export function entryOf(exchange: Exchange): Record<string, unknown> & { status:
     durationMs: Math.round((performance.now() - exchange.startedAt) * 10) / 10,
     upstream,
     context: fieldsOf(exchange.context),
-    cause: cause === null ? undefined : describeCause(cause),
+    cause: cause === null ? exchange.incoming?.[NOTES].dropped?.join(' ') : describeCause(cause),
     incomplete: left || undefined,
   };
 }

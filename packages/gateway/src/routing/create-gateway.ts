@@ -2,13 +2,15 @@ import { ConfigurationError, MetadataContext } from '@ctx/core';
 import { httpInbound, type InboundOptions, type OutboundOptions } from '@ctx/core/adapter';
 import { z } from 'zod';
 import { asRefusalIfFull, CALLER_LEFT, failureResponse, toldOf } from '../http/failure-response.js';
+import { newNotes, notesOf, NOTES, withNotes } from '../http/notes.js';
 import { aFunction, checked, strictObject } from '../option-schema.js';
 import { deadRuleWarnings } from '../rules/dead-rules.js';
-import { stepOf } from '../rules/derive-filter.js';
-import { rulesOf } from '../rules/rules.js';
+import { compiledOf } from '../rules/derive-filter.js';
+import { rulesOf } from '../rules/derive-from.js';
+import { jwtFields, ruleConflict, trustConflict } from '../rules/jwt-conflicts.js';
 import { exchangeOf } from '../server/web-request.js';
 import { leaveScope } from '../upstream/scoped-response.js';
-import { upstreamOf } from '../upstream/upstream.js';
+import { upstreamMaker } from '../upstream/upstream.js';
 import { forwardWeb, type Trip } from '../upstream/web-forward.js';
 import { admission } from './admission.js';
 import { offerDirectWay, onlyRules } from './direct.js';
@@ -68,6 +70,11 @@ const optionsSchema = strictObject({
  */
 export function createGateway(options: GatewayOptions): (request: Request) => Promise<Response> {
   checked(optionsSchema, options, 'The options of createGateway()');
+  return gatewayOf(options);
+}
+
+/** For options that have been checked. */
+export function gatewayOf(options: GatewayOptions): (request: Request) => Promise<Response> {
   const { trust = false, derive, required, echo } = options;
   const { filters = [], routes, destinations, onError } = options;
   // Filters may still set a required field. The empty list lets `derive` leave out a bad value.
@@ -79,7 +86,8 @@ export function createGateway(options: GatewayOptions): (request: Request) => Pr
         'derive gives. Set METADATA_FIELDS, or call configure({ fields }) first.',
     );
   }
-  warnOfDeadRules(options);
+  judgeRules(options);
+  const upstreamOf = upstreamMaker(destinations);
 
   function report(error: unknown, request: () => Request): void {
     // An async one that fails must not end the process.
@@ -92,7 +100,7 @@ export function createGateway(options: GatewayOptions): (request: Request) => Pr
     const endingIn = (last: (request: Request, trip: Trip) => ReturnType<Handler>) =>
       chain<Trip>(own, (request, trip) => (admit?.(request, trip.received), last(request, trip)));
     if (handler) return { run: endingIn((request) => handler(request)) };
-    const upstream = upstreamOf(route, destinations);
+    const upstream = upstreamOf(route);
     const steps = onlyRules([...filters, ...own]);
     return {
       run: endingIn((request, trip) => forwardWeb(upstream, request, trip)),
@@ -106,7 +114,8 @@ export function createGateway(options: GatewayOptions): (request: Request) => Pr
     const trip: Trip = { exchange, received: request };
     try {
       if (refusal) throw refusal;
-      const response = leaveScope(await run(request, trip), inbound.echoHeaders());
+      const given = await run(request, trip);
+      const response = leaveScope(given, inbound.echoHeaders(), notesOf(request)?.cookies);
       // Only now: a filter that was reading the body has had the failure thrown at it.
       trip.brokenOff?.then((error) => report(error, () => request)).catch(console.error);
       return response;
@@ -122,6 +131,7 @@ export function createGateway(options: GatewayOptions): (request: Request) => Pr
   }
 
   function gateway(request: Request): Promise<Response> {
+    withNotes(request, exchangeOf(request)?.incoming?.[NOTES] ?? newNotes());
     return inbound.handle(request, request, undefined, (refusal) => answer(request, refusal));
   }
 
@@ -140,10 +150,16 @@ export function createGateway(options: GatewayOptions): (request: Request) => Pr
   return gateway;
 }
 
-function warnOfDeadRules({ trust = false, derive, filters = [], routes }: GatewayOptions): void {
-  if (typeof trust === 'function') return;
-  const rules = [...filters, ...routes.flatMap((route) => route.filters ?? [])]
-    .flatMap((filter) => stepOf(filter)?.rules ?? [])
+/** What only shows when the rules of all filters are seen together, and beside `trust`. */
+function judgeRules({ trust = false, derive, filters = [], routes }: GatewayOptions): void {
+  const rules = [...new Set([...filters, ...routes.flatMap((route) => route.filters ?? [])])]
+    .flatMap((filter) => compiledOf(filter)?.rules ?? [])
     .concat((derive && rulesOf(derive)) ?? []);
+  const verified = jwtFields([rules]);
+  const conflict =
+    rules.map((rule) => ruleConflict(rule, verified)).find(Boolean) ??
+    (typeof trust === 'function' ? undefined : trustConflict(trust, verified));
+  if (conflict) throw new ConfigurationError(`The options of createGateway(): ${conflict}`);
+  if (typeof trust === 'function') return;
   for (const warning of deadRuleWarnings(rules, trust)) console.error(`Warning: ${warning}`);
 }

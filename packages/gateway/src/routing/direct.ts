@@ -1,7 +1,7 @@
 import { MetadataContext } from '@ctx/core';
 import { runInRequestScope, type HttpInbound } from '@ctx/core/adapter';
 import { Readable } from 'node:stream';
-import { stepOf, type RuleStep } from '../rules/derive-filter.js';
+import { compiledOf, type RuleStep } from '../rules/derive-filter.js';
 import { hasJsonType, readJson } from '../rules/json-body.js';
 import type { Exchange } from '../server/exchange.js';
 import type { Incoming } from '../server/incoming.js';
@@ -40,8 +40,8 @@ export function directWayOf(gateway: Handler): DirectWay | undefined {
 
 /** The steps of `filters`, unless one of them has code of the app. */
 export function onlyRules(filters: readonly Filter[]): RuleStep[] | undefined {
-  const steps = filters.flatMap((one) => (one.response || one.failure ? [] : (stepOf(one) ?? [])));
-  return steps.length === filters.length ? steps : undefined;
+  const all = filters.map((one) => (one.response || one.failure ? undefined : compiledOf(one)));
+  return all.every((one) => one !== undefined) ? all.flatMap((one) => one.steps()) : undefined;
 }
 
 /** For a gateway whose own filters, `trust` and `derive` have no code of the app. */
@@ -86,13 +86,14 @@ function pass(parts: Parts, lane: Lane | Error, exchange: Exchange, incoming: In
         readJson(incoming, bytes ? Readable.from(bytes) : exchange.req, step.maxBodyBytes)
           .then((body) => {
             bytes = body.bytes;
-            step.merge(incoming, body.json);
-            advance(at + 1);
+            return step.merge(incoming, body.json);
           })
+          .then(() => advance(at + 1))
           .catch(fail);
         return;
       }
-      step.merge(incoming);
+      const waiting = step.merge(incoming);
+      if (waiting) return void waiting.then(() => advance(at + 1)).catch(fail);
     }
     if (lane instanceof Error) throw lane;
     parts.admit?.(request, incoming);

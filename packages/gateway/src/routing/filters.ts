@@ -1,4 +1,5 @@
 import { z } from 'zod';
+import { notesOf, withNotes } from '../http/notes.js';
 
 type Awaitable<T> = T | Promise<T>;
 // eslint-disable-next-line @typescript-eslint/no-invalid-void-type -- A filter need not return.
@@ -65,7 +66,8 @@ function around<Extra>(next: Chain<Extra>, filter: Filter): Chain<Extra> {
     let response: Response;
     try {
       const result = await filter.request?.(request);
-      if (isRequest(result)) response = await next((request = result), extra);
+      if (isRequest(result))
+        response = await next((request = withNotes(result, notesOf(request))), extra);
       // Anything else, such as false, must not pass for "go on".
       else
         response =

@@ -13,6 +13,7 @@ import {
 } from '../http/paths.js';
 import { hostOf, targetOf, type AnyRequest } from '../http/request-view.js';
 import { positiveInteger } from '../option-schema.js';
+import { routeIndex } from './route-index.js';
 
 /**
  * Which requests go where. It has either a `handler` or an `upstream`.
@@ -83,38 +84,49 @@ export function strippedSegments({ stripPrefix, path = '/' }: Route): number {
   return stripPrefix ? prefixOf(path).length : 0;
 }
 
-/** True if it makes no difference to the upstream, or to what guards it, which route is taken. */
-function areAlike(one: Route, other: Route): boolean {
-  const traits = (route: Route) => [
-    route.handler ?? new URL(route.upstream ?? '').href.replace(/\/$/, ''),
-    strippedSegments(route),
-    !route.preserveHost,
-    ...(route.filters ?? []),
-  ];
-  const [ours, theirs] = [traits(one), traits(other)];
-  return ours.length === theirs.length && ours.every((trait, at) => trait === theirs[at]);
+/** Gives a function that names a route by all that matters to its upstream, or to what guards that. */
+function kindNamer(): (route: Route) => string {
+  const numbers = new Map<object, number>();
+  const numberOf = (code: object) => numbers.get(code) ?? numbers.set(code, numbers.size).size - 1;
+  return (route) =>
+    JSON.stringify([
+      route.handler
+        ? numberOf(route.handler)
+        : new URL(route.upstream ?? '').href.replace(/\/$/, ''),
+      strippedSegments(route),
+      !route.preserveHost,
+      route.filters?.map(numberOf) ?? [],
+    ]);
 }
+
+// Up to here, trying each route is cheaper than asking the index.
+const FEW_ROUTES = 16;
 
 /** Gives a function that finds the target of the first route that matches, or throws the refusal. */
 export function router<Target>(
   routes: readonly Route[],
   targetFor: (route: Route) => Target,
 ): (request: AnyRequest & { method: string }) => Target {
-  const table = routes.map((route) => {
+  const kindOf = kindNamer();
+  function entryOf(route: Route) {
     const methods = route.methods?.map((method) => method.toUpperCase());
     return {
       host: route.host === undefined ? undefined : hostPattern(route.host),
       methods: methods?.includes('GET') ? [...methods, 'HEAD'] : methods,
       match: prefixMatcher(route.path ?? '/'),
       takesAnyPath: prefixOf(route.path ?? '/').length === 0,
-      kind: routes.findIndex((other) => areAlike(route, other)),
+      kind: kindOf(route),
       target: targetFor(route),
     };
-  });
+  }
+  const index = routes.length > FEW_ROUTES ? routeIndex(routes) : undefined;
+  // Each of many routes is prepared at its first use, to keep a reload short.
+  const table = index ? new Array<ReturnType<typeof entryOf>>(routes.length) : routes.map(entryOf);
+  const entryAt = (at: number) => (table[at] ??= entryOf(routes[at] as Route));
 
   return function route(request) {
     let name: string | undefined;
-    const open = table.filter(
+    const open = (index?.(request).map(entryAt) ?? table).filter(
       ({ host, methods }) =>
         (methods?.includes(request.method.toUpperCase()) ?? true) &&
         (host?.test((name ??= hostOf(request) ?? '')) ?? true),

@@ -1,30 +1,40 @@
 import { InvalidMetadataError, MetadataContext, RequestRejectedError } from '@ctx/core';
-import type { Filter } from '../routing/filters.js';
+import { z } from 'zod';
+import { notesOf, withNotes } from '../http/notes.js';
 import type { AnyRequest } from '../http/request-view.js';
+import { checked, positiveInteger, strictObject } from '../option-schema.js';
+import type { Filter } from '../routing/filters.js';
+import { Verifiers } from '../tokens/verifiers.js';
 import { hasJsonType, readJson } from './json-body.js';
 import { rulesSchema, type Rule } from './rule-schema.js';
-import { compileRules } from './rules.js';
-import { checked, positiveInteger, strictObject } from '../option-schema.js';
+import { compileRules, type Values } from './rules.js';
 
 /** @example const options: DeriveFilterOptions = { maxBodyBytes: 65_536 }; */
 export interface DeriveFilterOptions {
   /** A larger body gets status 413, where a rule reads it. Default: 1 MiB. */
   maxBodyBytes?: number | undefined;
+  /** Lets a CORS preflight with no body through, although it lacks a required field. Default: false. */
+  preflights?: boolean | undefined;
 }
 
-/** What a `deriveFilter` does, in a form that needs no web `Request`. */
+/** One part of what a `deriveFilter` does, in a form that needs no web `Request`. */
 export interface RuleStep {
-  readonly rules: readonly Rule[];
   /** Undefined if no rule reads the body. */
   readonly maxBodyBytes: number | undefined;
-  merge(request: AnyRequest, json?: unknown): void;
+  /** Gives a promise only if it has to wait. */
+  merge(request: AnyRequest, json?: unknown): Promise<void> | undefined;
+}
+
+interface Compiled {
+  readonly rules: readonly Rule[];
+  steps(): readonly RuleStep[];
 }
 
 // By the function, as an app may spread the filter into one of its own.
-const steps = new WeakMap<object, RuleStep>();
+const compiled = new WeakMap<object, Compiled>();
 
-export function stepOf({ request }: Filter): RuleStep | undefined {
-  return request && steps.get(request);
+export function compiledOf({ request }: Filter): Compiled | undefined {
+  return request && compiled.get(request);
 }
 
 /**
@@ -35,31 +45,68 @@ export function stepOf({ request }: Filter): RuleStep | undefined {
  */
 export function deriveFilter(rules: readonly Rule[], options: DeriveFilterOptions = {}): Filter {
   const valid = checked(rulesSchema(), rules, 'The rules of deriveFilter()');
-  const schema = strictObject({ maxBodyBytes: positiveInteger.default(2 ** 20) });
-  const { maxBodyBytes } = checked(schema, options, 'The options of deriveFilter()');
-  const derive = compileRules(valid);
+  const schema = strictObject({
+    maxBodyBytes: positiveInteger.optional(),
+    preflights: z.boolean().optional(),
+  });
+  const own = checked(schema, options, 'The options of deriveFilter()');
+  const filter = filterOf(valid, own, new Verifiers());
+  // Now, as the app may change its maps later.
+  compiledOf(filter)?.steps();
+  return filter;
+}
 
-  function merge(request: AnyRequest, json?: unknown): void {
-    try {
-      MetadataContext.mergeContext(derive(request, json), 'REPLACE');
-    } catch (cause) {
-      if (!(cause instanceof InvalidMetadataError)) throw cause;
-      throw new RequestRejectedError(cause.message, 400, { cause });
+/** For rules that have been checked. They are compiled at their first use, to keep a reload short. */
+export function filterOf(
+  rules: readonly Rule[],
+  { maxBodyBytes = 2 ** 20, preflights }: DeriveFilterOptions,
+  verifiers: Verifiers,
+): Filter {
+  let made: RuleStep[] | undefined;
+  const steps = () =>
+    (made ??= compileRules(rules, {
+      verifiers,
+      preflights: preflights || 'Set preflights: true on the gateway to forward it.',
+      clear,
+    }).map(({ readsBody, derive }) => ({
+      maxBodyBytes: readsBody ? maxBodyBytes : undefined,
+      merge(request, json) {
+        const values = derive(request, json);
+        return values instanceof Promise ? values.then(merge) : void merge(values);
+      },
+    })));
+
+  async function mergeInTurn(request: Request): Promise<Request> {
+    for (const step of steps()) {
+      if (step.maxBodyBytes && request.body && hasJsonType(request)) {
+        const { json, bytes } = await readJson(request, request.body, step.maxBodyBytes);
+        await step.merge(request, json);
+        request = withNotes(new Request(request, { body: bytes }), notesOf(request));
+      } else await step.merge(request);
     }
+    return request;
   }
 
-  async function mergeWithBody(unread: Request): Promise<Request> {
-    if (!unread.body || !hasJsonType(unread)) {
-      merge(unread);
-      return unread;
-    }
-    const { json, bytes } = await readJson(unread, unread.body, maxBodyBytes);
-    merge(unread, json);
-    return new Request(unread, { body: bytes });
-  }
-
-  const readsBody = valid.some((rule) => rule.from === 'body');
-  const request = readsBody ? mergeWithBody : (sent: Request) => merge(sent);
-  steps.set(request, { rules: valid, maxBodyBytes: readsBody ? maxBodyBytes : undefined, merge });
+  const mayWait = rules.some(({ from }) => from === 'body' || from === 'jwt');
+  const request = mayWait ? mergeInTurn : (sent: Request) => steps()[0]?.merge(sent);
+  compiled.set(request, { rules, steps });
   return { request };
+}
+
+function merge(values: Values): void {
+  try {
+    MetadataContext.mergeContext(values, 'REPLACE');
+  } catch (cause) {
+    if (!(cause instanceof InvalidMetadataError)) throw cause;
+    throw new RequestRejectedError(cause.message, 400, { cause });
+  }
+}
+
+/** No merge can take a value away. */
+function clear(field: string): void {
+  const entries = Object.entries(MetadataContext.detachedCurrent());
+  const isCleared = (key: string) => key.toLowerCase() === field.toLowerCase();
+  MetadataContext.createContext(
+    Object.fromEntries(entries.map(([key, values]) => [key, isCleared(key) ? [] : values])),
+  );
 }

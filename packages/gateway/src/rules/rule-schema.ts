@@ -1,6 +1,8 @@
 import { MetadataContext } from '@ctx/core';
 import { z } from 'zod';
 import { strictObject } from '../option-schema.js';
+import { jwtFields, ruleConflict } from './jwt-conflicts.js';
+import { secondsOf } from './memory.js';
 
 /**
  * How one field is made from a request. Of several rules for a field, the first to give a value wins.
@@ -9,8 +11,8 @@ import { strictObject } from '../option-schema.js';
  */
 export interface Rule {
   field: string;
-  from: 'host' | 'path' | 'query' | 'cookie' | 'header' | 'body';
-  /** The query parameter, cookie or header; for a body, `account.id` or a JSON Pointer. */
+  from: 'host' | 'path' | 'query' | 'cookie' | 'header' | 'body' | 'jwt' | 'split';
+  /** The query parameter, cookie or header; for a body or a token's claim, `account.id` or a JSON Pointer. */
   name?: string | undefined;
   /** For a host or the start of a path. Its one `*` is the label or segment that is the value. */
   pattern?: string | undefined;
@@ -20,12 +22,30 @@ export interface Rule {
   map?: Readonly<Record<string, string>> | undefined;
   /** For when no rule of the field gives a value. */
   default?: string | undefined;
-  /** Answers 400 when no rule of the field gives a value. */
+  /** Answers 400 when no rule of the field gives a value, or 401 when it needs a token. */
   required?: boolean | undefined;
+  /** Keeps the field's value in the cookie `ctx-<field>` for this long, such as `30d`. */
+  remember?: string | undefined;
+  /** For a split: the values, each with its share of new visitors. */
+  weights?: Readonly<Record<string, number>> | undefined;
+  /** For a jwt: the URL of the issuer's public keys. */
+  jwks?: string | undefined;
+  /** For a jwt: its claim `iss`, exactly. */
+  issuer?: string | undefined;
+  /** For a jwt: its claim `aud`, or one entry of that. */
+  audience?: string | undefined;
+  /** For a jwt: the cookie that holds it. Default: the bearer token of `Authorization`. */
+  cookie?: string | undefined;
 }
 
-const SOURCES = ['host', 'path', 'query', 'cookie', 'header', 'body'] as const;
-const NAME_EXAMPLES = { query: 'tenant', cookie: 'ab', header: 'user-agent', body: 'account.id' };
+const SOURCES = ['host', 'path', 'query', 'cookie', 'header', 'body', 'jwt', 'split'] as const;
+const NAME_EXAMPLES = {
+  query: 'tenant',
+  cookie: 'ab',
+  header: 'user-agent',
+  body: 'account.id',
+  jwt: 'org.id',
+};
 const PATTERNS = {
   host: { form: /^([\p{L}\p{N}_-]+\.)*\*(\.[\p{L}\p{N}_-]+)*$/u, example: '*.shop.example' },
   path: { form: /^(\/[^/*?#]+)*\/\*(\/[^/*?#]+)*\/?$/, example: '/tenants/*' },
@@ -41,7 +61,7 @@ function checkSource({ from, name, pattern, regex }: Rule, report: Report): void
     if (pattern !== undefined && !form.test(pattern)) {
       report(['pattern'], `Put exactly one * where the value stands, as in "${example}".`);
     }
-  } else {
+  } else if (from !== 'split') {
     if (!name) report([], `A rule from the ${from} needs a name. Add name: ${NAME_EXAMPLES[from]}`);
     else if (from === 'header' && !TOKEN.test(name)) {
       report(['name'], 'This is not a header name. Write one such as user-agent.');
@@ -55,7 +75,68 @@ function checkSource({ from, name, pattern, regex }: Rule, report: Report): void
   }
 }
 
-function checkValues(rule: Rule, report: Report): void {
+const JWT_EXAMPLES = {
+  jwks: 'https://login.example.com/jwks.json',
+  issuer: 'https://login.example.com',
+  audience: 'shop',
+};
+
+function checkJwt(rule: Rule, report: Report): void {
+  if (rule.from !== 'jwt') {
+    for (const key of ['jwks', 'issuer', 'audience', 'cookie'] as const) {
+      if (rule[key] !== undefined) report([key], 'Only a rule from: jwt has this. Remove it.');
+    }
+    return;
+  }
+  for (const [key, example] of Object.entries(JWT_EXAMPLES)) {
+    if (!rule[key as keyof typeof JWT_EXAMPLES]?.trim()) {
+      report([key], `A jwt rule needs this. Add ${key}: ${example}`);
+    }
+  }
+  const url = URL.parse(rule.jwks?.trim() || JWT_EXAMPLES.jwks);
+  if (!url || !/^https?:$/.test(url.protocol) || url.username + url.password !== '') {
+    report(['jwks'], `Write a URL such as ${JWT_EXAMPLES.jwks}, without a password.`);
+  }
+  if (rule.cookie !== undefined && !TOKEN.test(rule.cookie)) {
+    report(['cookie'], 'This is not the name of a cookie. Write one such as session.');
+  }
+  if (rule.remember !== undefined) {
+    report(['remember'], "A caller can forge a cookie, so a token's value has none. Remove this.");
+  }
+}
+
+function checkSplit(rule: Rule, report: Report): void {
+  if (rule.from !== 'split') {
+    if (rule.weights) report(['weights'], 'Only a rule from: split has these. Remove them.');
+    return;
+  }
+  for (const key of ['name', 'pattern', 'regex', 'map'] as const) {
+    if (rule[key] !== undefined) report([key], 'A split reads nothing. Remove this.');
+  }
+  if (rule.remember === undefined) {
+    report([], 'A split would pick anew for each request. Add remember: 30d');
+  }
+  const weights = Object.entries(rule.weights ?? {});
+  const wrong = weights.filter(([, weight]) => !(Number.isFinite(weight) && weight >= 0));
+  for (const [value] of wrong) {
+    report(['weights', value], 'Write a number from 0 up, such as 90 or 0.5, without a unit.');
+  }
+  if (wrong.length === 0 && !weights.some(([, weight]) => weight > 0)) {
+    report(['weights'], 'A split needs a weight above 0. Write weights: { plain: 90, neon: 10 }');
+  }
+}
+
+// Browsers cut a cookie's life to this.
+const LONGEST_MEMORY = secondsOf('400d');
+
+function checkRemember({ remember }: Rule, report: Report): void {
+  const seconds = secondsOf(remember ?? '1s');
+  if (seconds >= 1 && seconds <= LONGEST_MEMORY) return;
+  report(['remember'], 'Write a whole number and s, m, h or d, such as 30d. The most is 400d.');
+}
+
+/** @param seen The maps that have been checked, which many rules may share. */
+function checkValues(rule: Rule, report: Report, seen: Set<object>): void {
   const check = (path: string[], value: unknown) => {
     if (typeof value !== 'string' || value.trim() === '') {
       return report(path, 'This needs a value as text, such as "acme".');
@@ -66,10 +147,35 @@ function checkValues(rule: Rule, report: Report): void {
       report(path, (error as Error).message);
     }
   };
-  for (const [key, value] of Object.entries(rule.map ?? {})) check(['map', key], value);
+  if (rule.map && !seen.has(rule.map)) {
+    seen.add(rule.map);
+    for (const [key, value] of Object.entries(rule.map)) check(['map', key], value);
+  }
+  for (const value of Object.keys(rule.weights ?? {})) check(['weights', value], value);
   if (rule.default === undefined) return;
   check(['default'], rule.default);
   if (rule.required) report(['required'], 'A field with a default is never missing. Remove one.');
+}
+
+/** What is wrong only beside another rule of the same field. */
+function checkList(rules: readonly Rule[], context: z.RefinementCtx): void {
+  const verified = jwtFields([rules]);
+  const [splits, durations] = [new Set<string>(), new Map<string, number>()];
+  rules.forEach((rule, at) => {
+    const report = (key: string, message: string) =>
+      context.addIssue({ code: 'custom', path: [at, key], message });
+    const field = rule.field.toLowerCase();
+    const conflict = ruleConflict(rule, verified);
+    if (conflict) report('from', conflict);
+    if (rule.from === 'split' && splits.has(field)) {
+      report('from', 'This field has a split already. Remove one of the two.');
+    }
+    if (rule.from === 'split') splits.add(field);
+    const seconds = secondsOf(rule.remember ?? '');
+    if (!seconds) return;
+    if ((durations.get(field) ?? seconds) === seconds) durations.set(field, seconds);
+    else report('remember', 'A field has one cookie. Give its rules the same duration.');
+  });
 }
 
 /** For a field that is not configured, the caller's header would not be removed, nor the derived value sent. */
@@ -84,10 +190,10 @@ export function fieldMistake(field: string, allowNoFields = false): string | und
 }
 
 // z.record would drop the key `__proto__`.
-const valueMap = z.custom<Record<string, string>>(
-  (map) => Object.prototype.toString.call(map) === '[object Object]',
-  'This must be pairs of what is found and what it becomes, such as { www: "main" }.',
-);
+function pairs<Value>(message: string) {
+  const isPlain = (given: unknown) => Object.prototype.toString.call(given) === '[object Object]';
+  return z.custom<Record<string, Value>>(isPlain, message).optional();
+}
 
 export function rulesSchema(allowNoFields = false): z.ZodType<Rule[]> {
   const rule = strictObject({
@@ -96,17 +202,32 @@ export function rulesSchema(allowNoFields = false): z.ZodType<Rule[]> {
     name: z.string().optional(),
     pattern: z.string().optional(),
     regex: z.union([z.string(), z.instanceof(RegExp)], 'This must be text.').optional(),
-    map: valueMap.optional(),
+    map: pairs<string>(
+      'This must be pairs of what is found and what it becomes, such as { www: "main" }.',
+    ),
     default: z.string().optional(),
     required: z.boolean().optional(),
+    remember: z.string('Write a duration, such as 30d.').optional(),
+    weights: pairs<number>('This must be values with their weights: { plain: 90, neon: 10 }.'),
+    jwks: z.string().optional(),
+    issuer: z.string().optional(),
+    audience: z.string().optional(),
+    cookie: z.string().optional(),
   });
-  return z.array(
-    rule.superRefine((given, context) => {
-      const report: Report = (path, message) => context.addIssue({ code: 'custom', path, message });
-      const mistake = fieldMistake(given.field, allowNoFields);
-      if (mistake) report(['field'], mistake);
-      checkSource(given, report);
-      checkValues(given, report);
-    }),
-  );
+  const seenMaps = new Set<object>();
+  return z
+    .array(
+      rule.superRefine((given, context) => {
+        const report: Report = (path, message) =>
+          context.addIssue({ code: 'custom', path, message });
+        const mistake = fieldMistake(given.field, allowNoFields);
+        if (mistake) report(['field'], mistake);
+        checkSource(given, report);
+        checkJwt(given, report);
+        checkSplit(given, report);
+        checkRemember(given, report);
+        checkValues(given, report, seenMaps);
+      }),
+    )
+    .superRefine(checkList);
 }

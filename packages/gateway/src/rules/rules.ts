@@ -1,94 +1,99 @@
-import { ConfigurationError, RequestRejectedError, type MetadataInput } from '@ctx/core';
-import { wireName } from '../http/hosts.js';
-import type { AnyRequest } from '../http/request-view.js';
-import { rulesSchema, type Rule } from './rule-schema.js';
-import { checked } from '../option-schema.js';
-import { describeSource, refuse, sourceOf, type Source } from './sources.js';
+import { MetadataContext } from '@ctx/core';
+import { notesOf } from '../http/notes.js';
+import { headerOf, type AnyRequest } from '../http/request-view.js';
+import type { Verifiers } from '../tokens/verifiers.js';
+import { jwtField } from './jwt-field.js';
+import { plainField } from './plain-field.js';
+import type { Rule } from './rule-schema.js';
+import { Absence, type Outcome } from './values.js';
 
-function compileRule(rule: Rule): Source {
-  const given = rule.regex === undefined ? undefined : new RegExp(rule.regex);
-  // With g or y, a regex would remember where it stopped in the request before.
-  const regex = given && new RegExp(given, given.flags.replace(/[gy]/g, ''));
-  // An editor may save "ü" as two code points, where a browser sends one.
-  const keyOf = rule.from === 'host' ? wireName : (key: string) => key.normalize();
-  const map = rule.map && new Map(Object.entries(rule.map).map(([key, to]) => [keyOf(key), to]));
-  const isPartOfPath = rule.from === 'path' && (rule.pattern ?? regex) !== undefined;
-  return sourceOf(rule, (value) => {
-    if (regex && value !== undefined) {
-      const match = regex.exec(value);
-      value = match?.find((group, at) => group !== undefined && (at > 0 || match.length === 1));
-    }
-    // To the upstream's router, `acme%20` is another tenant than `acme`.
-    if (isPartOfPath && value !== value?.trim())
-      refuse(rule, 'which starts or ends with a space. Remove it');
-    value = value?.trim() || undefined;
-    return map && value !== undefined ? (map.get(value) ?? map.get(value.normalize())) : value;
-  });
+export type Values = Record<string, string | undefined>;
+
+/** What differs between the gateway and a server adapter. */
+export interface Setting {
+  verifiers: Verifiers;
+  /** True lets a CORS preflight through without a required field. A text ends its refusal. */
+  preflights: true | string;
+  /** Takes a field's values out of the current context. Without it, the request is refused. */
+  clear?: (field: string) => void;
+  /** Is told why a value was left out, if there is no access log to tell. */
+  onDropped?: (field: string, cause: string) => void;
 }
 
-function compileField(field: string, rules: readonly Rule[]): Source {
-  const sources = rules.map(compileRule);
-  const fallback = rules.find((rule) => rule.default !== undefined)?.default;
-  const required = fallback === undefined && rules.some((rule) => rule.required);
-  const places = rules.map(describeSource).join(' or ');
-  const missing = `The metadata field "${field}" is required. Send a known value in ${places}.`;
-  return (request, body) => {
-    for (const source of sources) {
-      const value = source(request, body);
-      if (value !== undefined) return value;
-    }
-    if (required) throw new RequestRejectedError(missing, 400);
-    return fallback;
+/** Some fields of one list of rules. */
+export interface Stage {
+  readonly readsBody: boolean;
+  derive(request: AnyRequest, body?: unknown): Values | Promise<Values>;
+}
+
+function isPreflight(request: AnyRequest): boolean {
+  const { method, hasBody, body } = request as {
+    method?: string;
+    hasBody?: boolean;
+    body?: unknown;
   };
+  const has = (name: string) => headerOf(request, name) !== undefined;
+  if (method !== 'OPTIONS' || (hasBody ?? body instanceof ReadableStream)) return false;
+  return has('origin') && has('access-control-request-method');
 }
 
-/** For rules that have been checked. */
-export function compileRules(
-  rules: readonly Rule[],
-): (request: AnyRequest, body?: unknown) => MetadataInput {
+function valueOf(field: string, outcome: Outcome, request: AnyRequest, setting: Setting) {
+  if (!(outcome instanceof Absence)) return outcome;
+  const { fallback, isRequired, cause, refusal } = outcome.parts;
+  const { preflights, clear, onDropped } = setting;
+  if (isRequired && !isPreflight(request)) throw refusal('');
+  if (isRequired && preflights !== true) throw refusal(` This is a CORS preflight. ${preflights}`);
+  if (fallback === undefined && MetadataContext.current().firstValue(field) !== undefined) {
+    if (!clear) throw refusal('');
+    clear(field);
+  }
+  if (cause !== undefined) {
+    const notes = notesOf(request);
+    if (notes) (notes.dropped ??= []).push(`${cause} It was left out.`);
+    else onDropped?.(field, cause);
+  }
+  return fallback;
+}
+
+/** For rules that have been checked. Tokens come first, so that no body is read for a stranger. */
+export function compileRules(rules: readonly Rule[], setting: Setting): Stage[] {
   const byField = new Map<string, Rule[]>();
   for (const rule of rules) {
     const key = rule.field.toLowerCase();
     byField.set(key, [...(byField.get(key) ?? []), rule]);
   }
-  const fields = [...byField.values()].map((own) => {
-    const { field } = own[0] as Rule;
-    return { field, source: compileField(field, own) };
-  });
-  // A copy has each field as a key of its own already, even `__proto__`.
-  const blank = Object.fromEntries(fields.map(({ field }) => [field, undefined]));
-  return (request, body) => {
-    const values: Record<string, string | undefined> = { ...blank };
-    for (const { field, source } of fields) values[field] = source(request, body);
-    return values;
-  };
-}
-
-/**
- * Turns rules into the `derive` option of any server adapter. Give that adapter `trust: false` too,
- * or the caller's own header counts where no rule gives a value.
- *
- * @example
- * const derive = deriveFrom([{ field: 'tenant-id', from: 'host', pattern: '*.shop.example' }]);
- * app.use(metadataContext({ trust: false, derive }));
- */
-export function deriveFrom(rules: readonly Rule[]): (request: AnyRequest) => MetadataInput {
-  const valid = checked(rulesSchema(true), rules, 'The rules of deriveFrom()');
-  if (valid.some((rule) => rule.from === 'body')) {
-    throw new ConfigurationError(
-      'deriveFrom() runs before the body is read. Give a rule from the body to createGateway(), ' +
-        'or call MetadataContext.mergeContext() after your body parser.',
-    );
+  const stages: Stage[] = [];
+  const plain: { field: string; read: ReturnType<typeof plainField> }[] = [];
+  for (const own of byField.values()) {
+    const { field, from } = own[0] as Rule;
+    if (from === 'jwt') stages.push(jwtStage(field, own, setting));
+    else plain.push({ field, read: plainField(field, own) });
   }
-  const compiled = compileRules(valid);
-  const derive = (request: AnyRequest) => compiled(request);
-  madeFrom.set(derive, valid);
-  return derive;
+  if (plain.length === 0) return stages;
+
+  // A copy has each field as a key of its own already, even `__proto__`.
+  const blank = Object.fromEntries(plain.map(({ field }) => [field, undefined]));
+  function derive(request: AnyRequest, body: unknown): Values {
+    const values: Values = { ...blank };
+    for (const { field, read } of plain) {
+      values[field] = valueOf(field, read(request, body), request, setting);
+    }
+    return values;
+  }
+  return [...stages, { readsBody: rules.some((rule) => rule.from === 'body'), derive }];
 }
 
-const madeFrom = new WeakMap<object, readonly Rule[]>();
-
-/** The rules of a function that `deriveFrom` made. */
-export function rulesOf(derive: object): readonly Rule[] | undefined {
-  return madeFrom.get(derive);
+function jwtStage(field: string, rules: readonly Rule[], setting: Setting): Stage {
+  const read = jwtField(field, rules, setting.verifiers);
+  const valuesOf = (outcome: Outcome, request: AnyRequest): Values => ({
+    [field]: valueOf(field, outcome, request, setting),
+  });
+  return {
+    readsBody: false,
+    derive(request) {
+      const outcome = read(request);
+      if (outcome instanceof Promise) return outcome.then((later) => valuesOf(later, request));
+      return valuesOf(outcome, request);
+    },
+  };
 }

@@ -2,6 +2,7 @@ import { RequestRejectedError } from '@ctx/core';
 import type { IncomingMessage } from 'node:http';
 import { endToEnd, nameOf, type HeaderLines } from '../http/header-lines.js';
 import { webHostOf } from '../http/hosts.js';
+import { newNotes, NOTES, type Notes } from '../http/notes.js';
 import { resolveDots } from '../http/paths.js';
 import { hostOf, targetOf } from '../http/request-view.js';
 import type { SetForwarded } from './forwarded.js';
@@ -24,6 +25,7 @@ export interface Incoming {
   readonly headers: Record<string, string>;
   readonly hasBody: boolean;
   readonly upgrade: boolean;
+  readonly [NOTES]: Notes;
 }
 
 const escapeByte = (byte: string) => `%${byte.charCodeAt(0).toString(16).toUpperCase()}`;
@@ -63,6 +65,7 @@ export function incomingOf(
     headers: byName(host, rawHeaders),
     hasBody: hasBody(req),
     upgrade: req.upgrade === true,
+    [NOTES]: newNotes(),
   };
 }
 

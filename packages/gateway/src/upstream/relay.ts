@@ -1,6 +1,8 @@
 import { MetadataContext } from '@ctx/core';
 import { PassThrough, type Duplex, type Readable } from 'node:stream';
 import { findLine, type HeaderLines } from '../http/header-lines.js';
+import { NOTES } from '../http/notes.js';
+import { privateAnswer } from '../http/private-answer.js';
 import type { Exchange } from '../server/exchange.js';
 import type { Incoming } from '../server/incoming.js';
 import type { Head } from './answer-head.js';
@@ -83,6 +85,7 @@ class Relay implements Receiver {
     for (const name in this.#echo) {
       if (findLine(lines, name.toLowerCase()) < 0) lines.push(name, this.#echo[name] as string);
     }
-    return lines;
+    const cookies = this.#exchange.incoming?.[NOTES].cookies;
+    return cookies ? privateAnswer(lines, cookies) : lines;
   }
 }

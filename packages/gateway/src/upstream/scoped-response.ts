@@ -1,11 +1,23 @@
 import { MetadataContext } from '@ctx/core';
+import { pairsOf } from '../http/header-lines.js';
+import type { Notes } from '../http/notes.js';
+import { privateAnswer } from '../http/private-answer.js';
 import { forwardedPart } from './web-forward.js';
 
-/** The response as it leaves the request's scope: with the echoed fields, and its body bound. */
-export function leaveScope(response: Response, echo: Record<string, string>): Response {
+/** The response as it leaves the request's scope: with echoed fields and cookies, and its body bound. */
+export function leaveScope(
+  response: Response,
+  echo: Record<string, string>,
+  cookies?: Notes['cookies'],
+): Response {
   const own = forwardedPart(response) ? response : boundCopy(response);
   for (const [name, value] of Object.entries(echo)) {
     if (!own.headers.has(name)) own.headers.set(name, value);
+  }
+  if (cookies) {
+    const lines = privateAnswer([...own.headers].flat(), cookies);
+    for (const name of [...own.headers.keys()]) own.headers.delete(name);
+    for (const line of pairsOf(lines)) own.headers.append(...line);
   }
   return own;
 }

@@ -34,14 +34,31 @@ const EXPECTS_BODY = new Set(['POST', 'PUT', 'PATCH', 'QUERY', 'PROPFIND', 'PROP
 
 const noOwnHeader = () => undefined;
 
-/** The last step of a route with an upstream, with or without filters before it. */
-export function upstreamOf(route: Route, destinations: OutboundOptions['destinations']): Upstream {
+/** Gives a function that makes the last step of a route with an upstream. */
+export function upstreamMaker(
+  destinations: OutboundOptions['destinations'],
+): (route: Route) => Upstream {
+  const beginCall = httpOutbound({ destinations });
+  // Thousands of routes to one service share its connections.
+  const pools = new Map<string, Pool>();
+  function poolOf(origin: string, timeoutMs: number): Pool {
+    const key = `${timeoutMs} ${origin}`;
+    if (!pools.has(key)) pools.set(key, new Pool(origin, timeoutMs));
+    return pools.get(key) as Pool;
+  }
+  return (route) => upstreamOf(route, beginCall, poolOf);
+}
+
+function upstreamOf(
+  route: Route,
+  beginCall: ReturnType<typeof httpOutbound>,
+  poolOf: (origin: string, timeoutMs: number) => Pool,
+): Upstream {
   const { upstream = '', timeoutMs = 30_000, preserveHost } = route;
   const { origin, pathname, hostname: servername } = new URL(upstream);
   const base = pathname.replace(/\/$/, '');
   const stripped = new RegExp(`^(?:/[^/]*){${strippedSegments(route)}}`);
-  const beginCall = httpOutbound({ destinations });
-  const pool = new Pool(origin, timeoutMs);
+  const pool = poolOf(origin, timeoutMs);
 
   function send(request: Outgoing, body: Body, fields: Iterable<string>, receiver: Receiver): Call {
     const prefix = (route.stripPrefix && stripped.exec(request.path)?.[0]) || '';
