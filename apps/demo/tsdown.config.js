@@ -3,6 +3,7 @@ import { defineConfig } from 'tsdown';
 export default defineConfig({
   entry: {
     main: 'src/main.ts',
+    gateway: 'src/gateway/main.ts',
     storefront: 'src/storefront/main.ts',
     orders: 'src/orders/main.ts',
     mailer: 'src/mailer/main.ts',

@@ -1,11 +1,12 @@
 import { once } from 'node:events';
+import { createServer, type RequestListener } from 'node:http';
 import type { AddressInfo } from 'node:net';
 import { resolve } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { parseArgs } from 'node:util';
 import { pageServer } from './launcher/page-server.js';
 import { runStory } from './launcher/run-story.js';
-import { openShop, type Shop } from './launcher/shop.js';
+import { openShop } from './launcher/shop.js';
 import { withFleet } from './processes/fleet.js';
 
 const USAGE = `Usage: npm start -- [--serve] [--port <number>] [--out <folder>]
@@ -37,16 +38,22 @@ function readArguments() {
   }
 }
 
-async function serve(shop: Shop, port: number): Promise<number> {
-  const server = pageServer(shop).listen(port, '127.0.0.1');
+/** It listens before the services start, as the storefront sends its customers there. */
+async function listenForPage(port: number) {
+  const server = createServer().listen(port, '127.0.0.1');
   await once(server, 'listening').catch((error: Error) => {
     throw new Error(`The page cannot start (${error.message}). Choose another --port.`);
   });
-  console.log(
-    `\nOpen http://127.0.0.1:${(server.address() as AddressInfo).port}/ (Ctrl-C stops it)`,
-  );
-  await once(server, 'close');
-  return 0;
+  const starting: RequestListener = (_req, res) => res.writeHead(503).end('The demo is starting.');
+  server.on('request', starting);
+  const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/`;
+  async function serve(page: RequestListener): Promise<number> {
+    server.off('request', starting).on('request', page);
+    console.log(`\nOpen ${url} (Ctrl-C stops it)`);
+    await once(server, 'close');
+    return 0;
+  }
+  return { url, serve };
 }
 
 const options = readArguments();
@@ -57,11 +64,12 @@ if (options.help) {
 
 process.exit(
   await withFleet(async (fleet) => {
-    console.log('Starting Kafka and three services…');
-    const shop = await openShop(fleet, resolve(options.out));
+    const page = options.serve ? await listenForPage(Number(options.port)) : undefined;
+    console.log('Starting Kafka and four services…');
+    const shop = await openShop(fleet, resolve(options.out), page?.url);
     const pids = Object.entries(await shop.pids()).map(([name, pid]) => `${name} (pid ${pid})`);
     console.log(`Running: ${pids.join(', ')}.`);
-    if (options.serve) return serve(shop, Number(options.port));
+    if (page) return page.serve(pageServer(shop));
     return (await runStory(shop)) ? 0 : 1;
   }),
 );

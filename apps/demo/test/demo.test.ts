@@ -11,8 +11,8 @@ function demoForThisTest(...args: Parameters<typeof startDemo>) {
   return demo;
 }
 
-/** The launcher, the three services, and the broker unless a real cluster is used. */
-const ALL_PROCESSES = process.env.KAFKA_BROKERS ? 4 : 5;
+/** The launcher, the four services, and the broker unless a real cluster is used. */
+const ALL_PROCESSES = process.env.KAFKA_BROKERS ? 5 : 6;
 
 describe('the demo', { timeout: 90_000 }, () => {
   test('carries each order to the right email, across a restart, and stops everything', async () => {

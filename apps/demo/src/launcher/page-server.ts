@@ -24,6 +24,8 @@ export function pageServer(shop: Shop): Express {
   });
   app.use(express.static(fileURLToPath(new URL('page', import.meta.url))), express.json());
 
+  app.get('/shop', (req, res) => res.redirect(shop.url + req.url));
+
   app.get('/api/reports', (_req, res) => {
     res.writeHead(200, { 'content-type': 'text/event-stream', 'cache-control': 'no-store' });
     res.flushHeaders();

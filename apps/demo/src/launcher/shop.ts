@@ -7,7 +7,8 @@ import { fileURLToPath } from 'node:url';
 import type { Fleet, Service } from '../processes/fleet.js';
 import type { Hop, Report } from '../report.js';
 import { checkCluster } from './cluster.js';
-import { APPROVAL_HEADERS, FIELDS, type Visit } from './story.js';
+import { startIssuer } from './issuer.js';
+import { APPROVER, FIELDS, type Visit } from './story.js';
 
 /** Relative to the bundle in `dist`. */
 const TEMPLATES = fileURLToPath(new URL('../templates/templates.yaml', import.meta.url));
@@ -17,8 +18,8 @@ const http = axios.create({ proxy: false, timeout: PATIENCE_MS });
 
 export type Shop = Awaited<ReturnType<typeof openShop>>;
 
-/** Starts the three services, and plays their customers, back office and operator. */
-export async function openShop(fleet: Fleet, output: string) {
+/** Starts the four services, and plays their customers, back office and operator. */
+export async function openShop(fleet: Fleet, output: string, pageUrl?: string) {
   const brokers = await fleet.brokers();
   if (process.env.KAFKA_BROKERS) await checkCluster(brokers);
   await mkdir(output, { recursive: true });
@@ -46,8 +47,18 @@ export async function openShop(fleet: Fleet, output: string) {
   const urlOf = (service: Service) => `http://127.0.0.1:${service.port}`;
 
   let orders = startOrders(0);
-  const [storefront, mailer] = await Promise.all([
-    orders.then((service) => start('storefront', { ORDERS_URL: urlOf(service) })),
+  const issuer = await startIssuer();
+  async function startFront() {
+    const ORDERS_URL = urlOf(await orders);
+    const storefront = await start('storefront', {
+      ORDERS_URL,
+      ...(pageUrl && { PAGE_URL: pageUrl }),
+    });
+    const env = { ORDERS_URL, STOREFRONT_URL: urlOf(storefront), ISSUER: issuer.url };
+    return { storefront, gateway: await start('gateway', env) };
+  }
+  const [{ storefront, gateway }, mailer] = await Promise.all([
+    startFront(),
     start('mailer', {
       TEMPLATE_HINT_METADATA_FIELD: 'landing-page-source',
       TEMPLATES_FILE: TEMPLATES,
@@ -57,10 +68,12 @@ export async function openShop(fleet: Fleet, output: string) {
 
   return {
     directory,
+    url: urlOf(gateway),
     reports: reports as readonly Report[],
     events,
     emailFile: (orderId: string) => join(directory, `${orderId}.html`),
     pids: async () => ({
+      gateway: gateway.pid,
       storefront: storefront.pid,
       orders: (await orders).pid,
       mailer: mailer.pid,
@@ -70,7 +83,7 @@ export async function openShop(fleet: Fleet, output: string) {
     async place({ host, variant, headers, customer, note }: Visit): Promise<string> {
       await orders;
       const { data } = await http.post<{ id: string }>(
-        `${urlOf(storefront)}/orders`,
+        `${urlOf(gateway)}/orders`,
         { customer, note },
         { headers: { ...headers, host }, params: { variant } },
       );
@@ -78,8 +91,10 @@ export async function openShop(fleet: Fleet, output: string) {
     },
 
     async approve(orderId: string): Promise<void> {
-      const url = `${urlOf(await orders)}/orders/${encodeURIComponent(orderId)}/approval`;
-      await http.post(url, {}, { headers: APPROVAL_HEADERS });
+      await orders;
+      const url = `${urlOf(gateway)}/orders/${encodeURIComponent(orderId)}/approval`;
+      const headers = { authorization: `Bearer ${await issuer.tokenFor(APPROVER.name)}` };
+      await http.post(url, {}, { headers, params: { variant: APPROVER.variant } });
     },
 
     async restartOrders(): Promise<void> {

@@ -3,9 +3,9 @@ import type { DetachedMetadataContext } from '@ctx/core';
 export const FIELDS = ['landing-page-source', 'ab-variant', 'approved-by'];
 
 /** The back office runs an experiment of its own, so `EXTEND` has two values to keep. */
-export const APPROVAL_HEADERS = { 'ab-variant': 'one-click', 'approved-by': 'back-office' };
+export const APPROVER = { name: 'back-office', variant: 'one-click' };
 
-/** A caller's claim, which the storefront must ignore. */
+/** A caller's claim, which the gateway must ignore. */
 export const FORGED_HEADERS = { 'landing-page-source': 'christmas-special', 'approved-by': 'me' };
 
 export const HOSTS = {

@@ -27,6 +27,8 @@ export async function listen(app: RequestListener): Promise<Server> {
 
 export interface Running {
   server?: Server;
+  /** For a service that listens, but has no `server` to hand over. */
+  port?: number;
   /** Called on SIGTERM, when the server has finished its requests. */
   close?(): unknown;
 }
@@ -39,11 +41,13 @@ export async function runService(start: () => Promise<Running>): Promise<void> {
     // Ctrl-C reaches the whole process group, but the launcher decides the order of stopping.
     process.on('SIGINT', () => {});
   }
-  const { server, close } = await start();
+  const { server, port, close } = await start();
   process.once('SIGTERM', async () => {
     if (server) await once(server.close(), 'close');
     await close?.();
     process.exit(0);
   });
-  await tellLauncher({ ready: { port: (server?.address() as AddressInfo | undefined)?.port } });
+  await tellLauncher({
+    ready: { port: port ?? (server?.address() as AddressInfo | undefined)?.port },
+  });
 }

@@ -107,11 +107,45 @@ test('a reload keeps the order, and the next order starts afresh', async () => {
   expect(await page.locator('#email').isVisible()).toBe(false);
 });
 
-test('a refused order shows the storefront’s reason', async () => {
+test('a variant that cannot be carried costs only itself', async () => {
   await page.getByLabel('Neon').evaluate((radio) => (radio.value = 'neon,admin'));
   await button('Place order').click();
-  await expect.poll(() => page.getByRole('alert').textContent()).toMatch(/ab-variant.*comma/);
+  expect(await valuesAt('database')).toEqual(['christmas-special']);
+});
+
+test('a refused order shows the reason', async () => {
+  await page.getByRole('textbox', { name: 'Name' }).fill(' ');
+  await button('Place order').click();
+  await expect.poll(() => page.getByRole('alert').textContent()).toMatch(/customer/);
   expect(await page.locator('.reached').count()).toBe(0);
+});
+
+test('a visitor keeps the campaign and the variant, and gets that campaign’s email', async () => {
+  await page.getByRole('link', { name: 'summer ad' }).click();
+  const variant = await page.locator('#variant').textContent();
+  expect(['neon', 'pastel']).toContain(variant);
+  // A gateway that picked anew would pass one reload half of the time.
+  for (let reloads = 0; reloads < 8; reloads++) {
+    await page.reload();
+    expect(await page.locator('#variant').textContent()).toBe(variant);
+  }
+  await page.getByRole('link', { name: 'Go to the checkout' }).click();
+  await page.waitForURL('**/shop/checkout');
+  expect(await page.locator('#campaign').textContent()).toBe('summer-edition');
+  expect(await page.evaluate(() => document.cookie)).toBe('');
+
+  await button('Order').click();
+  await button('Approve').click();
+  expect(await valuesAt('mailer')).toEqual(['summer-edition', variant, 'one-click', 'back-office']);
+  expect(await email().locator('h1').textContent()).toBe('Here comes the sun!');
+});
+
+test('a visitor cannot approve an order without a token', async () => {
+  await page.getByRole('link', { name: 'Christmas ad' }).click();
+  await page.locator('#variant').waitFor();
+  const init = { method: 'POST', headers: { 'approved-by': 'me' } };
+  const ask = async (sent) => (await fetch('/orders/1/approval', sent)).status;
+  expect(await page.evaluate(ask, init)).toBe(401);
 });
 
 test.each([320, 800, 1280])('nothing overflows at %i pixels', async (width) => {
