@@ -1,13 +1,22 @@
 import { missingServer } from '@ctx/testkit/debian-server';
 import { existsSync } from 'node:fs';
-import { interleave, startContender, WARM_UP_CALLS, type Entrant } from '../contender.js';
-import { connectLoad } from '../http/load.js';
+import {
+  interleave,
+  startContender,
+  WARM_UP_CALLS,
+  type Entrant,
+  type Plan,
+} from '../contender.js';
+import { connectLoad, type Exchange } from '../http/load.js';
 import type { Measurement } from '../measurement.js';
+import { startIssuer } from './issuer.js';
 import { startNginx } from './nginx.js';
 
 const SERVER = new URL('server.ts', import.meta.url);
 const REQUESTS = 1000;
 const PLAN = { launches: 6, warmUps: WARM_UP_CALLS / REQUESTS, rounds: 15 };
+// A round is much longer with a signature to check for each request.
+const JWT_PLAN = { ...PLAN, launches: 3, rounds: 10 };
 
 function exchange(contender: string, n: number) {
   const cookie = `session=s${n}; tenant=t${n}`;
@@ -27,18 +36,23 @@ function contenders(): string[] {
   return obstacle ? names : [...names, 'nginx'];
 }
 
+interface Setting {
+  upstream: number;
+  /** The URL of the keys, for proxies that verify a token. */
+  jwks?: string;
+  exchangesFor(contender: string): Exchange[];
+}
+
 /** The load, the proxy and the upstream each have a process. Every answer is checked. */
-export default async function run(): Promise<Measurement[]> {
-  const upstream = await startContender(SERVER, ['upstream']);
+async function compare(names: string[], { upstream, jwks, exchangesFor }: Setting, plan: Plan) {
   const cpu: Record<string, number[]> = {};
 
   async function enter(name: string): Promise<Entrant> {
     const proxy =
       name === 'nginx'
-        ? await startNginx(upstream.ready)
-        : await startContender(SERVER, [name, `http://127.0.0.1:${upstream.ready}`]);
-    const exchanges = Array.from({ length: REQUESTS }, (_, n) => exchange(name, n));
-    const load = await connectLoad(proxy.ready, exchanges);
+        ? await startNginx(upstream)
+        : await startContender(SERVER, [name, `http://127.0.0.1:${upstream}`, jwks ?? '']);
+    const load = await connectLoad(proxy.ready, exchangesFor(name));
     let rounds = 0;
     return {
       pid: proxy.pid,
@@ -48,27 +62,57 @@ export default async function run(): Promise<Measurement[]> {
         await load.send(REQUESTS);
         const seconds = (performance.now() - start) / 1000;
         const spent = (await proxy.ask()) - before;
-        if (++rounds > PLAN.warmUps) (cpu[name] ??= []).push(spent / REQUESTS);
+        if (++rounds > plan.warmUps) (cpu[name] ??= []).push(spent / REQUESTS);
         return REQUESTS / seconds;
       },
       stop: () => (load.close(), proxy.stop()),
     };
   }
 
+  const throughput = await interleave(names, enter, plan);
+  return { throughput, cpu: Object.fromEntries(names.map((name) => [name, cpu[name] ?? []])) };
+}
+
+export default async function run(): Promise<Measurement[]> {
+  const { ready: upstream, stop } = await startContender(SERVER, ['upstream']);
+  const issuer = await startIssuer();
+  const callers = Array.from({ length: REQUESTS }, (_, n) => n);
   try {
-    const samples = await interleave(contenders(), enter, PLAN);
-    const inOrder = Object.fromEntries(Object.keys(samples).map((name) => [name, cpu[name] ?? []]));
+    const exchangesFor = (name: string) => callers.map((n) => exchange(name, n));
+    const plain = await compare(contenders(), { upstream, exchangesFor }, PLAN);
+
+    // Each of the callers has a token of its own, and sends it once in each round.
+    const signedIn = await Promise.all(
+      callers.map(async (n) => ({
+        headers: { authorization: `Bearer ${await issuer.tokenFor(`t${n}`)}` },
+        expected: JSON.stringify([`t${n}`, null, null, null]),
+      })),
+    );
+    const setting = { upstream, jwks: issuer.jwks, exchangesFor: () => signedIn };
+    const jwt = await compare(['ctx', '@fastify/http-proxy'], setting, JWT_PLAN);
+    const cpu = { unit: 'µs', better: 'lower' } as const;
     return [
-      { work: 'Reverse proxy, throughput', unit: 'requests/s', better: 'higher', samples },
+      {
+        work: 'Reverse proxy, throughput',
+        unit: 'requests/s',
+        better: 'higher',
+        samples: plain.throughput,
+      },
       {
         work: 'Reverse proxy, CPU per request',
-        unit: 'µs',
-        better: 'lower',
-        samples: inOrder,
+        ...cpu,
+        samples: plain.cpu,
         peers: ['@fastify/http-proxy', 'nginx'],
+      },
+      {
+        work: 'Reverse proxy with a JWT, CPU per request',
+        ...cpu,
+        samples: jwt.cpu,
+        peers: ['@fastify/http-proxy'],
       },
     ];
   } finally {
-    await upstream.stop();
+    issuer.close();
+    await stop();
   }
 }
