@@ -4,8 +4,10 @@ import { openDatabase } from '../src/database.js';
 import { Orders } from '../src/orders.js';
 import { login, serveApi } from './set-up.js';
 
+const orders = new Orders(await openDatabase());
+
 test('tenants stay apart', async () => {
-  const url = await serveApi(new Orders(await openDatabase()));
+  const url = await serveApi(orders);
 
   await checkIsolation('tenant-id', async (tenant) => {
     const headers = { ...(await login.headersFor({ tenant })), 'content-type': 'application/json' };
