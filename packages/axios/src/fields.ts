@@ -62,12 +62,13 @@ export class Fields {
 
   #decide(isDraft: boolean): void {
     const headers = this.#headers;
+    const keys = Object.keys(headers);
     this.#url = undefined;
     this.#fields = [];
     const url = (withQuery: boolean) =>
       (this.#url ??= { text: this.#urlNow(withQuery), withQuery }).text;
     const ownHeader = (name: string) => {
-      const own = readHeader(headers, name);
+      const own = readHeader(headers, name, keys);
       this.#fields.push({ name, own, decided: own });
       return own;
     };
@@ -82,13 +83,17 @@ export class Fields {
 
   #hasChanged(): boolean {
     if (this.#url && this.#url.text !== this.#urlNow(this.#url.withQuery)) return true;
-    return this.#fields.some(({ name, decided }) => readHeader(this.#headers, name) !== decided);
+    const keys = Object.keys(this.#headers);
+    return this.#fields.some(
+      ({ name, decided }) => readHeader(this.#headers, name, keys) !== decided,
+    );
   }
 
   /** A header that the app has set since is the app's. */
   #addedTo(headers: Headers): Field[] {
+    const keys = Object.keys(headers);
     return this.#fields.filter(
-      ({ name, own, decided }) => decided !== own && readHeader(headers, name) === decided,
+      ({ name, own, decided }) => decided !== own && readHeader(headers, name, keys) === decided,
     );
   }
 
