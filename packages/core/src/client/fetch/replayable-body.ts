@@ -17,7 +17,11 @@ const platformFetch = 'isRedirect' in Object(globalThis.fetch) ? undefined : glo
 export function withSharedBytes(fetch: unknown, init: RequestInit | undefined) {
   const bytes = fetch === platformFetch && bytesOf(init?.body);
   if (!bytes || bytes.length <= COPIED_BYTES) return init;
-  return { ...spellOut(undefined, init), body: new Blob([bytes]) };
+  // A Blob is read a part at a time, and each read copies that part.
+  const parts = Array.from({ length: Math.ceil(bytes.length / COPIED_BYTES) }, (_, n) =>
+    bytes.subarray(n * COPIED_BYTES, (n + 1) * COPIED_BYTES),
+  );
+  return { ...spellOut(undefined, init), body: new Blob(parts) };
 }
 
 function bytesOf(body: Body): Uint8Array | undefined {
