@@ -10,7 +10,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { setFlagsFromString } from 'node:v8';
 import { runInNewContext } from 'node:vm';
 import { firstValueFrom } from 'rxjs';
-import { describe, expect, it, onTestFinished } from 'vitest';
+import { describe, expect, it, onTestFinished, vi } from 'vitest';
 import { HAS_PACKET_METADATA, startService } from './microservices/service.js';
 import { A, moduleOf, QUIET, rootModule, SEEN_A, startContext } from './nest-app.js';
 
@@ -113,7 +113,13 @@ describe('apps that are made from the same modules', () => {
     expect(new Set(servers[0].requests.map(({ headers }) => headers['x-own'])).size).toBe(1);
   });
 
-  it('still send from a new client after a lazy module has imported the module again', async () => {
+  it('still send from a new client after a lazy module has imported the module again', async (test) => {
+    const useFactory = vi.fn(() => 1);
+    const probe = moduleOf({ providers: [{ provide: 'made', useFactory }] });
+    const plain = await startContext(moduleOf({ imports: [probe] }));
+    await plain.get(LazyModuleLoader).load(() => moduleOf({ imports: [probe] }));
+    if (useFactory.mock.calls.length > 1) test.skip('This Nest sets such a module up twice.');
+
     const server = await startRecorder();
     const shared = moduleOf({ imports: [MetadataContextModule.forRoot()] });
     const app = await startContext(moduleOf({ imports: [shared] }));

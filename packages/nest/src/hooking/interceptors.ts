@@ -2,7 +2,7 @@ import { holdLayer } from '@ctx/core/adapter';
 import type { CallHandler, ExecutionContext, NestInterceptor } from '@nestjs/common';
 import type { ExternalContextCreator, ModulesContainer } from '@nestjs/core';
 import { isObservable } from 'rxjs';
-import type { Requirement } from '../required/requirement.js';
+import { ADMIT, type Requirement } from '../required/requirement.js';
 import { Application } from './application.js';
 import { relyOn } from './internals.js';
 import { acrossScopes } from './observables.js';
@@ -56,14 +56,14 @@ function runInterceptors(intercept: Original, args: unknown[], consumer: Consume
     ...unknown[],
   ];
   const first = interceptors?.[0];
-  if (first && 'admit' in first) {
+  if (first && ADMIT in first) {
     // Run as an interceptor, it would turn each handler's result into an Observable.
     const rest = () => runInterceptors(intercept, args.with(0, interceptors.slice(1)), consumer);
     // Another module's handlers get no context from outside, whichever type it names for them.
     if (external.has(consumer) && type !== 'graphql') return rest();
     const context = consumer.createContext(handlerArgs, instance, handler);
     context.setType(type);
-    return first.admit(context, rest);
+    return first[ADMIT](context, rest);
   }
   if (type !== 'ws' && type !== 'rpc') return intercept(...args);
   // There, Nest runs exception filters as operators on the result, so it must emit in this scope.

@@ -1,5 +1,7 @@
 import { ConfigurationError } from '@ctx/core';
+import { EventEmitter } from 'node:events';
 import { inspect } from 'node:util';
+import { isObservable, lastValueFrom } from 'rxjs';
 import { wrapMethod } from '../hooking/wrap-method.js';
 
 /** One message or call of a transport that carries the context. */
@@ -48,9 +50,25 @@ export function holdToRequirement(
       apply(_, self, given: unknown[]): unknown {
         const delivery = deliveryOf(given) ?? { kind: isGrpc ? 'grpc' : 'request' };
         deliveries.set(given.at(-1) as object, delivery);
-        return Reflect.apply(handler, self, given);
+        const answer: unknown = Reflect.apply(handler, self, given);
+        const isStreamCall = isGrpc && given[0] instanceof EventEmitter;
+        return isStreamCall ? endIfRejected(answer, delivery, given) : answer;
       },
     });
     return addHandler(...args.with(1, marking));
+  });
+}
+
+/**
+ * For a handler of @GrpcStreamCall. Before later releases of Nest 12, the error that its filters
+ * give is an unhandled rejection, or leaves the call open.
+ */
+async function endIfRejected(answer: unknown, delivery: Delivery, args: unknown[]) {
+  const [call, callback] = args as [EventEmitter, ((error: unknown) => void)?];
+  const result = await answer;
+  if (!delivery.isRejected || !isObservable(result)) return result;
+  return lastValueFrom(result, { defaultValue: undefined }).catch((error: unknown) => {
+    if (callback) callback(error);
+    else call.emit('error', error);
   });
 }

@@ -10,10 +10,13 @@ type Options = MessageInboundOptions<ExecutionContext>;
 
 const INVALID_ARGUMENT = 3;
 
+/** A symbol, so that no interceptor of an app's can pass for a requirement. */
+export const ADMIT: unique symbol = Symbol('admit');
+
 /** An app's `required`. It stands first among the interceptors of each handler. */
 export interface Requirement extends NestInterceptor {
   /** Gives the result of `handle`, or refuses the request or event. */
-  admit(context: ExecutionContext, handle: () => unknown): unknown;
+  [ADMIT](context: ExecutionContext, handle: () => unknown): unknown;
   takesEvents: boolean;
 }
 
@@ -25,20 +28,21 @@ export function requirementOf({ required, onRejected }: Options): Requirement | 
     required,
     async onRejected(context, error) {
       const delivery = deliveryOf(context.getArgs());
+      const isRepeat = delivery?.isRejected;
+      if (delivery) delivery.isRejected = true;
       if (delivery?.kind !== 'event') throw await exceptionFor(context, error);
       // An event may have several handlers, and a second acknowledgement would close a channel.
-      if (delivery.isRejected) return;
-      delivery.isRejected = true;
+      if (isRepeat) return;
       const result = await (onRejected ?? tellSkipped)(context, error);
       if (isObservable(result)) await lastValueFrom(result, { defaultValue: undefined });
     },
   });
-  const admit: Requirement['admit'] = (context, handle) =>
+  const admit: Requirement[typeof ADMIT] = (context, handle) =>
     context.getType() === 'rpc' && !deliveryOf(context.getArgs())
       ? handle()
       : judge(context, handle);
   return {
-    admit,
+    [ADMIT]: admit,
     intercept: (context, next) => admit(context, () => next.handle()) as never,
     takesEvents: onRejected !== undefined || (Array.isArray(required) && required.length === 0),
   };
