@@ -1,4 +1,5 @@
 import { extractTable, holdScope, runInFreshScope } from '@ctx/core/adapter';
+import { around } from '@ctx/inlined/around';
 import { inThisScope } from '@ctx/inlined/in-this-scope';
 
 export type Method = (this: unknown, ...args: unknown[]) => unknown;
@@ -13,30 +14,16 @@ const CALLING_BACK = `createChannel createConfirmChannel updateSecret close publ
   bindQueue unbindQueue assertExchange checkExchange deleteExchange bindExchange
   unbindExchange`.split(/\s+/);
 
-/** Has `around` called in place of a method, if `target` has it. */
-export function wrap(
-  target: object,
-  name: string,
-  around: (call: (args: unknown[]) => unknown, args: unknown[]) => unknown,
-): void {
-  const method: unknown = Reflect.get(target, name);
-  if (typeof method !== 'function') return;
-  const value = new Proxy(method as Method, {
-    apply: (_, self, args) => around((given) => method.apply(self, given), args),
-  });
-  Object.defineProperty(target, name, { value, writable: true, configurable: true });
-}
-
 /** The socket fires callbacks and events, in the context of whoever opened it or wrote last. */
 export function scopeCallbacks(client: object): void {
   for (const name of CALLING_BACK) {
-    wrap(client, name, (call, args) =>
+    around(client, name, (call, args) =>
       // A consumer gets the scope of each message, and must not hold on to this one.
       call(args.map((arg, at) => (name === 'consume' && at === 1 ? arg : inThisScope(arg)))),
     );
   }
   const outside = holdScope('none');
-  wrap(client, 'emit', (emit, args) =>
+  around(client, 'emit', (emit, args) =>
     args[0] === 'return'
       ? inScopeOf(args[1] as Message, () => emit(args))
       : outside.apply(emit, undefined, [args]),

@@ -1,6 +1,7 @@
 import { messageInbound, type MessageInboundOptions, type tableOutbound } from '@ctx/core/adapter';
 import { copyOf } from '@ctx/inlined/copy-of';
-import { inScopeOf, wrap, type Message, type Method } from './callbacks.js';
+import { around } from '@ctx/inlined/around';
+import { inScopeOf, type Message, type Method } from './callbacks.js';
 
 export interface Setup {
   beginSend: ReturnType<typeof tableOutbound>;
@@ -16,7 +17,7 @@ function instrumentSending(channel: object, setup: Setup): void {
   // amqplib's sendToQueue calls publish; that of amqp-connection-manager does not.
   let isSending = false;
   for (const [name, at] of Object.entries({ publish: 3, sendToQueue: 2 })) {
-    wrap(channel, name, (send, args) => {
+    around(channel, name, (send, args) => {
       if (isSending) return send(args);
       try {
         const add = setup.beginSend();
@@ -40,7 +41,7 @@ function instrumentSending(channel: object, setup: Setup): void {
 function instrumentConsuming(channel: object, setup: Setup): void {
   // Only the callback API has a fourth parameter. The others give a promise.
   const givesPromise = (channel as { consume: Method }).consume.length < 4;
-  wrap(channel, 'consume', (consume, args) => {
+  around(channel, 'consume', (consume, args) => {
     const onMessage = args[1] as Method;
     if (typeof onMessage !== 'function') return consume(args);
     let admit: ReturnType<typeof messageInbound<Message>>;

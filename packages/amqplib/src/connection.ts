@@ -1,5 +1,6 @@
 import { types } from 'node:util';
-import { wrap, type Method } from './callbacks.js';
+import { around } from '@ctx/inlined/around';
+import { type Method } from './callbacks.js';
 
 /** Hands each channel to `adopt` before the app gets it: as a result, a promise or in a callback. */
 export function instrumentConnection(connection: object, adopt: (channel: unknown) => void): void {
@@ -10,7 +11,7 @@ export function instrumentConnection(connection: object, adopt: (channel: unknow
       return callback.apply(this, results);
     };
   for (const name of ['createChannel', 'createConfirmChannel']) {
-    wrap(connection, name, (create, args) => {
+    around(connection, name, (create, args) => {
       const result = create(
         args.map((arg) => (typeof arg === 'function' ? adopting(arg as Method) : arg)),
       );

@@ -1,3 +1,4 @@
+import { around } from '@ctx/inlined/around';
 import { hasInternals } from '@ctx/inlined/internals';
 
 /** Gives the prototype of one of a package's classes. */
@@ -13,16 +14,10 @@ export function wrapMethod<This extends object = object>(
   wrapper: (original: (...args: unknown[]) => unknown, args: unknown[], self: This) => unknown,
 ): void {
   if (target === NO_CLASS) return;
-  const method: unknown = Reflect.get(target, name);
-  if (typeof method !== 'function') return tellMissing(target, name);
-  Object.defineProperty(target, name, {
-    configurable: true,
-    writable: true,
-    // A proxy keeps the method's name and length, and a spy's record.
-    value: new Proxy(method, {
-      apply: (_, self: This, args) => wrapper((...given) => method.apply(self, given), args, self),
-    }),
-  });
+  if (typeof Reflect.get(target, name) !== 'function') return tellMissing(target, name);
+  around(target, name, (call, args, self) =>
+    wrapper((...given) => call(given), args, self as This),
+  );
 }
 
 function tellMissing(target: object, name: string): void {

@@ -1,8 +1,8 @@
 import type { HttpInbound } from '@ctx/core/adapter';
+import { isCors, runInTurn, type Middleware } from '@ctx/inlined/cors';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { guardExpress } from '../../../express/src/guard.js';
 import { relyOn } from '../hooking/internals.js';
-import { isCors, runInTurn, type Middleware } from './cors.js';
 import { stopWatchingRoutes, watchRoutes } from './earlier-routes.js';
 import { forFilters } from './for-filters.js';
 

@@ -1,8 +1,8 @@
+import { isCors, type Middleware } from '@ctx/inlined/cors';
 import type { AbstractHttpAdapter } from '@nestjs/core';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { relyOn } from '../hooking/internals.js';
 import { wrapMethod } from '../hooking/wrap-method.js';
-import { isCors, type Middleware } from './cors.js';
 
 type Request = { raw: IncomingMessage; url: string };
 type Reply = { raw: ServerResponse };

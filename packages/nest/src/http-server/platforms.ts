@@ -1,8 +1,8 @@
 import type { HttpInbound } from '@ctx/core/adapter';
+import { runInTurn } from '@ctx/inlined/cors';
 import type { AbstractHttpAdapter, HttpAdapterHost } from '@nestjs/core';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import { guardFastify } from '../../../fastify/src/guard.js';
-import { runInTurn } from './cors.js';
 import { hookExpress } from './express.js';
 import { guardMiddleware } from './fastify-middleware.js';
 import { hookFastify } from './fastify.js';

@@ -1,1 +1,0 @@
-export { isCors, runInTurn, type Middleware } from '@ctx/inlined/cors';
