@@ -1,4 +1,4 @@
-import { MetadataContext } from '@ctx/core';
+import { MetadataContext, RequestRejectedError } from '@ctx/core';
 import { Metadata } from '@ctx/nest';
 import { seen, send, sharedQueue, TEXTS, useFields } from '@ctx/testkit';
 import { UseFilters, UseGuards, UseInterceptors } from '@nestjs/common';
@@ -181,6 +181,20 @@ describe.each(PLATFORMS)('on $name', (platform) => {
       const { port, noted } = await start({ options });
       (await connect(port, { ...A, 'x-variant': 'neon' }))('note', 'a1');
       expect(await noted('a1')).toEqual({ 'AB-Variant': ['neon'], processes: ['a1'] });
+    });
+
+    it("waits for derive, and sends its refusal's headers", async () => {
+      const challenge = { headers: { 'WWW-Authenticate': 'Bearer' } };
+      async function derive({ headers }) {
+        await sleep(1);
+        if (!headers['x-org']) throw new RequestRejectedError('Sign in.', 401, challenge);
+        return { 'tenant-id': headers['x-org'] };
+      }
+      const { port, noted } = await start({ options: { trust: false, derive } });
+      const { status, headers } = await handshake(port, B);
+      expect([status, headers['www-authenticate']]).toEqual([401, 'Bearer']);
+      (await connect(port, { ...B, 'x-org': 'A' }))('note', 'a1');
+      expect(await noted('a1')).toEqual({ ...SEEN_A, processes: ['a1'] });
     });
 
     it('echoes in the handshake, and refuses there with 431 and 400', async () => {

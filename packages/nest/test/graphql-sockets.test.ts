@@ -129,7 +129,8 @@ async function connect(port, headers, { params = {}, isLegacy = false } = {}) {
         { timeout: 15_000, interval: 5 },
       );
       const [error] = payload.errors ?? (payload.data ? [] : [payload].flat());
-      return error?.message ?? JSON.parse(Object.values(payload.data)[0].seen);
+      // Mercurius 14 sends an error as its bare message.
+      return error?.message ?? error ?? JSON.parse(Object.values(payload.data)[0].seen);
     };
   };
 }
