@@ -60,8 +60,7 @@ function roomyPool() {
     const connection = idle.pop() ?? new AsyncResource('connection');
     await turn();
     idle.push(connection);
-    connection.runInAsyncScope(callback);
-    return null;
+    return connection.runInAsyncScope(callback);
   };
 }
 
@@ -101,9 +100,12 @@ describe.concurrent('a mistake', () => {
     expect(await failureOf(check(prices))).toContain(`${lineOf('miss')}:`);
   });
 
-  it('in a pool with a connection for every tenant is named', async () => {
+  it.each([
+    ['shows', (seen?: string) => seen],
+    ['hides', (seen?: string) => seen?.length],
+  ])('in a roomy pool is named by its line when the answer %s the tenant', async (_, answer) => {
     const query = roomyPool();
-    const callback = () => tenant(); // callback
+    const callback = () => answer(tenant()); // callback
     expect(await failureOf(check(() => query(callback)))).toContain(`${lineOf('callback')}:`);
   });
 
