@@ -28,22 +28,29 @@ const HTTP2 = { ...BARE, pipelining: 'HTTP/2 has none.' };
 async function answerOf({ guard, pool, second, handle }, exchange, readBody) {
   const { req, res } = exchange;
   await guard?.();
-  return new Promise((resolve) => {
+  return new Promise((resolve, reject) => {
     const last = () =>
       /^\/(json|upload)/.test(req.url)
         ? readBody((body) => resolve(handle({ req, res, body })))
         : resolve((async () => handle(exchange))());
+    const judged = (error) => (error ? reject(error) : last());
     const next = () =>
-      second ? httpInbound(second, { canWait: true }).handle(req, req, res, last) : last();
+      second ? httpInbound(second, { canWait: true }).handle(req, req, res, judged) : last();
     if (pool) pool(() => runInRequestScope(req, next));
     else next();
   });
 }
 
+function readBody(req, done) {
+  const chunks = [];
+  req.on('data', (chunk) => chunks.push(chunk));
+  req.on('end', () => done(req.url === '/json' ? JSON.parse(Buffer.concat(chunks)) : 'read'));
+}
+
 const listenerOf = (app) => (req, res) =>
-  answerOf(app, { req, res }, (done) => req.resume().on('end', () => done('read'))).then(
+  answerOf(app, { req, res }, (done) => readBody(req, done)).then(
     (answer) => (answer instanceof Readable ? answer.pipe(res) : res.end(answer)),
-    () => res.writeHead(500).end(),
+    (error) => res.writeHead(error.status ?? 500).end(),
   );
 
 /** Puts a tunnel before a TLS server, so that the cases can speak plain text. */
@@ -122,7 +129,7 @@ describeInbound({
   skip: BARE,
   async start(app) {
     instrumentWith(app.options);
-    const hono = new Hono().onError((_, c) => c.text('failed', 500));
+    const hono = new Hono().onError((error, c) => c.text('failed', error.status ?? 500));
     hono.all('*', async (c) => {
       const parse = () => (c.req.path === '/json' ? c.req.json() : c.req.parseBody());
       const exchange = { req: c.env.incoming, res: c.env.outgoing };
@@ -139,8 +146,10 @@ describeInbound({
   async start(app) {
     instrumentWith(app.options);
     const server = Hapi.server({ host: '127.0.0.1', debug: false });
-    async function handler({ raw, payload }) {
-      const answer = await answerOf(app, raw, (done) => done(payload));
+    async function handler({ raw, payload }, h) {
+      const answer = await answerOf(app, raw, (done) => done(payload)).catch((error) =>
+        h.response('failed').code(error.status ?? 500),
+      );
       return answer instanceof Readable ? bytesOf(answer) : answer;
     }
     const route = (path, payload) =>

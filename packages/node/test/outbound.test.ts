@@ -120,6 +120,7 @@ for (const [name, [send, late]] of Object.entries(CLIENTS)) {
     skip: {
       'redirects without a list': 'It does not start without a list.',
       'the moment of the call': late,
+      required: 'The option of instrument() is for what comes in.',
     },
     callbacks: {
       kinds: CALLBACKS[name].kinds,
