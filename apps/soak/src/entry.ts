@@ -30,4 +30,7 @@ export type Entry =
   | [kind: 'happened', event: Event]
   | [kind: 'delivered', id: number]
   | [kind: 'unexpected', detail: string]
-  | [kind: 'heap', bytes: number];
+  | [kind: 'measured', amount: number];
+
+/** What the driver can ask a service: heap bytes after garbage collection, or CPU microseconds. */
+export type Measure = 'heap' | 'cpu';

@@ -1,27 +1,21 @@
 import { withFleet } from '@ctx/demo/fleet';
-import { parseArgs } from 'node:util';
+import { readArguments, USAGE } from './arguments.js';
 import { runLoad } from './driver/load.js';
 import { CONCURRENCY, TENANTS } from './driver/plan.js';
 import { failures } from './requirements.js';
 import { measureScaling } from './scaling.js';
 import { summary } from './summary.js';
 
-const USAGE = `Usage: npm run soak -- [--short]
-
-  --short   5,000 requests instead of 100,000, with the same faults and requirements`;
-
-function readArguments() {
+function readOrExit() {
   try {
-    return parseArgs({
-      options: { short: { type: 'boolean' }, help: { type: 'boolean', short: 'h' } },
-    }).values;
+    return readArguments(process.argv.slice(2));
   } catch (error) {
     console.error(`${(error as Error).message}\n\n${USAGE}`);
     process.exit(2);
   }
 }
 
-const { short, help } = readArguments();
+const { requests, help } = readOrExit();
 if (help) {
   console.log(USAGE);
   process.exit(0);
@@ -32,7 +26,6 @@ delete process.env.KAFKA_BROKERS;
 
 process.exit(
   await withFleet(async (fleet) => {
-    const requests = short ? 5000 : 100_000;
     const ratios = measureScaling();
     console.log(
       `Sending ${requests.toLocaleString('en')} requests of ${TENANTS.toLocaleString('en')} tenants, ` +

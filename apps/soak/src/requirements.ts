@@ -15,7 +15,10 @@ export const EVENTS: Event[] = [
 ];
 
 /** The requirements that a run did not meet. A run that proved nothing does not pass either. */
-export function failures({ requests, ledger, heaps }: Outcome, ratios: readonly Ratio[]): string[] {
+export function failures(
+  { requests, ledger, services }: Outcome,
+  ratios: readonly Ratio[],
+): string[] {
   const counts: [number, string][] = [
     [ledger.total('wrong'), 'checks saw a wrong context'],
     [ledger.total('lost'), 'checks saw a lost context'],
@@ -31,8 +34,8 @@ export function failures({ requests, ledger, heaps }: Outcome, ratios: readonly 
     ...EVENTS.filter((event) => !ledger.events.has(event)).map(
       (event) => `Never happened: ${event}`,
     ),
-    ...heaps
-      .filter(({ warm, end }) => end - warm > MOST_GROWTH)
+    ...services
+      .filter(({ heap }) => heap.end - heap.warm > MOST_GROWTH)
       .map(({ service }) => `The heap grew by more than ${MOST_GROWTH / MB} MB: ${service}`),
     ...ratios
       .filter(({ time, allowed }) => !(time <= allowed))

@@ -6,7 +6,7 @@ import type { Ratio } from './scaling.js';
 const count = (number: number) => number.toLocaleString('en');
 const megabytes = (bytes: number) => `${(bytes / MB).toFixed(1)} MB`;
 
-export function summary({ ledger, heaps, seconds }: Outcome, ratios: readonly Ratio[]): string {
+export function summary({ ledger, services, seconds }: Outcome, ratios: readonly Ratio[]): string {
   const checks = Object.entries(ledger.checks);
   return [
     table(
@@ -28,7 +28,18 @@ export function summary({ ledger, heaps, seconds }: Outcome, ratios: readonly Ra
     ),
     table(
       ['heap after GC', 'warm', 'end', 'growth'],
-      heaps.map(({ service, warm, end }) => [service, ...[warm, end, end - warm].map(megabytes)]),
+      services.map(({ service, heap: { warm, end } }) => [
+        service,
+        ...[warm, end, end - warm].map(megabytes),
+      ]),
+    ),
+    table(
+      ['CPU for a request', 'start', 'end', 'end to start'],
+      services.map(({ service, cpu: { start, end } }) => [
+        service,
+        ...[start, end].map((time) => `${count(Math.round(time))} µs`),
+        `${(end / start).toFixed(2)}×`,
+      ]),
     ),
     table(
       ['scaling', 'size', 'time', 'allowed'],

@@ -40,9 +40,11 @@ describe('a run', () => {
     ledger.add(['delivered', 0]);
     ledger.add(['delivered', 1]);
     ledger.acknowledge(1);
-    const heaps = [{ service: 'Koa', warm: 20 * MB, end: 30 * MB }];
+    const services = [
+      { service: 'Koa', heap: { warm: 20 * MB, end: 30 * MB }, cpu: { start: 400, end: 500 } },
+    ];
     const ratios = [{ what: 'HTTP', size: 100, time: 100, allowed: 100 }];
-    return { requests: 2, seconds: 1, ledger, heaps, ratios };
+    return { requests: 2, seconds: 1, ledger, services, ratios };
   }
 
   test('passes whether the acknowledgement or the delivery comes first', () => {
@@ -58,7 +60,7 @@ describe('a run', () => {
     ['a real error', (run) => run.ledger.add(['unexpected', 'EPIPE']), /not injected/],
     ['a fault that never struck', (run) => run.ledger.events.delete('client abort'), /abort/],
     ['a hop that was never checked', (run) => (run.ledger.checks['Nest guard'].right = 0), /guard/],
-    ['a growing heap', (run) => run.heaps[0].end++, /heap grew/],
+    ['a growing heap', (run) => run.services[0].heap.end++, /heap grew/],
     ['time that outgrows size', (run) => run.ratios[0].time++, /Too slow: HTTP/],
   ])('fails on %s', (_what, spoil, message) => {
     const run = passingRun();

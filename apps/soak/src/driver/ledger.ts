@@ -26,7 +26,7 @@ export class Ledger {
     if (!this.#delivered.has(id)) this.undelivered.add(id);
   }
 
-  add(entry: Exclude<Entry, ['heap', number]>): void {
+  add(entry: Exclude<Entry, ['measured', number]>): void {
     switch (entry[0]) {
       case 'happened':
         this.events.set(entry[1], (this.events.get(entry[1]) ?? 0) + 1);

@@ -1,28 +1,30 @@
 import type { Fleet } from '@ctx/demo/fleet';
 import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { MOST_UNDELIVERED } from '../partitions.js';
 import { FIELDS } from '../payload.js';
 import { openConnections, submit } from './client.js';
 import { Ledger } from './ledger.js';
 import { CONCURRENCY, payloadOf } from './plan.js';
-import { startWatched } from './services.js';
+import { showProgress } from './progress.js';
+import { startWatched, type Watched } from './services.js';
 
-/** The local broker keeps 5 MB a partition, and drops what is older whether it was read or not. */
-const MOST_UNDELIVERED = 5000;
 /** With no delivery for this long, what is still undelivered counts as lost. */
 const STALL_MS = 30_000;
 
-export interface Heap {
+export interface Usage {
   service: string;
-  warm: number;
-  end: number;
+  /** Bytes after garbage collection. */
+  heap: { warm: number; end: number };
+  /** Microseconds for a request, in the tenth after the service's warm-up and in its last tenth. */
+  cpu: { start: number; end: number };
 }
 
 export interface Outcome {
   requests: number;
   seconds: number;
   ledger: Ledger;
-  heaps: Heap[];
+  services: Usage[];
 }
 
 export async function runLoad(fleet: Fleet, requests: number): Promise<Outcome> {
@@ -69,17 +71,28 @@ export async function runLoad(fleet: Fleet, requests: number): Promise<Outcome> 
   async function settleAt(share: number): Promise<void> {
     await sendUpTo(share);
     await until(() => ledger.undelivered.size === 0);
-    console.log(`  ${ledger.acknowledged.toLocaleString('en')} acknowledged`);
   }
 
+  /** Goes on to `share`, and gives each service's CPU microseconds for one of those requests. */
+  async function cpuUpTo(share: number, consumer: Watched) {
+    const measure = () => Promise.all([edge, relay, consumer].map((one) => one.measure('cpu')));
+    const [from, before] = [next, await measure()];
+    await settleAt(share);
+    const used = (await measure()).map((now, at) => (now - Number(before[at])) / (next - from));
+    return { edge: Number(used[0]), relay: Number(used[1]), consumer: Number(used[2]) };
+  }
+
+  const stopProgress = showProgress(ledger, requests);
   await settleAt(0.1);
   const [edgeWarm, relayWarm, firstWarm] = await Promise.all([
-    edge.heap(),
-    relay.heap(),
-    first.heap(),
+    edge.measure('heap'),
+    relay.measure('heap'),
+    first.measure('heap'),
   ]);
-  await settleAt(0.5);
-  const firstEnd = await first.heap();
+  const atStart = await cpuUpTo(0.2, first);
+  await settleAt(0.4);
+  const beforeKill = await cpuUpTo(0.5, first);
+  const firstEnd = await first.measure('heap');
 
   // Killed under load, with no chance to commit its offsets or leave the group.
   const killAt = ledger.delivered + requests / 100;
@@ -90,15 +103,34 @@ export async function runLoad(fleet: Fleet, requests: number): Promise<Outcome> 
   ledger.add(['happened', 'consumer restart']);
   await sending;
   await settleAt(0.6);
-  const secondWarm = await second.heap();
+  const secondWarm = await second.measure('heap');
+  const afterKill = await cpuUpTo(0.7, second);
+  await settleAt(0.9);
+  const atEnd = await cpuUpTo(1, second);
+  stopProgress();
 
-  await settleAt(1);
   const seconds = (performance.now() - began) / 1000;
-  const heaps = [
-    { service: 'Express and axios', warm: edgeWarm, end: await edge.heap() },
-    { service: 'Koa and kafkajs', warm: relayWarm, end: await relay.heap() },
-    { service: 'Nest, until killed', warm: firstWarm, end: firstEnd },
-    { service: 'Nest, restarted', warm: secondWarm, end: await second.heap() },
+  const services = [
+    {
+      service: 'Express and axios',
+      heap: { warm: edgeWarm, end: await edge.measure('heap') },
+      cpu: { start: atStart.edge, end: atEnd.edge },
+    },
+    {
+      service: 'Koa and kafkajs',
+      heap: { warm: relayWarm, end: await relay.measure('heap') },
+      cpu: { start: atStart.relay, end: atEnd.relay },
+    },
+    {
+      service: 'Nest, until killed',
+      heap: { warm: firstWarm, end: firstEnd },
+      cpu: { start: atStart.consumer, end: beforeKill.consumer },
+    },
+    {
+      service: 'Nest, restarted',
+      heap: { warm: secondWarm, end: await second.measure('heap') },
+      cpu: { start: afterKill.consumer, end: atEnd.consumer },
+    },
   ];
-  return { requests, seconds, ledger, heaps };
+  return { requests, seconds, ledger, services };
 }

@@ -12,10 +12,11 @@ import {
 } from '@nestjs/common';
 import { NestFactory } from '@nestjs/core';
 import { EventPattern, Payload as Body, Transport, type KafkaOptions } from '@nestjs/microservices';
+import { setImmediate } from 'node:timers/promises';
 import { throwError, type Observable } from 'rxjs';
 import { InjectedError, type Payload } from '../payload.js';
 import { GROUP, TOPICS } from './topics.js';
-import { answerHeapRequests, check, record, recorded } from './witness.js';
+import { answerMeasurements, check, flush, record } from './witness.js';
 
 class CheckingGuard implements CanActivate {
   canActivate(context: ExecutionContext): boolean {
@@ -31,6 +32,7 @@ class CheckingFilter implements RpcExceptionFilter {
       check('Nest exception filter', error.payload);
       record('happened', 'Nest handler error');
     } else record('unexpected', `Nest: ${String(error)}`);
+    void flush();
     // The offset stays where it is, so Kafka delivers the message again.
     return throwError(() => error);
   }
@@ -49,18 +51,18 @@ class SoakController {
       throw new InjectedError(payload);
     }
     // Lets the handlers of other partitions in.
-    await recorded();
+    await setImmediate();
     check('Nest handler', payload);
     record('delivered', payload.id);
     // The driver must know before the offset is committed, as this process will be killed.
-    await recorded();
+    await flush();
   }
 }
 
 @Module({ imports: [MetadataContextModule.forRoot()], controllers: [SoakController] })
 class SoakModule {}
 
-answerHeapRequests();
+answerMeasurements();
 await runService(async () => {
   const app = await NestFactory.createMicroservice<KafkaOptions>(SoakModule, {
     transport: Transport.KAFKA,

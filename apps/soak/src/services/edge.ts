@@ -10,7 +10,7 @@ import { Agent } from 'node:http';
 import PQueue from 'p-queue';
 import { InjectedError, SESSION_SECRET, type Payload } from '../payload.js';
 import { SharedConnectionStore } from './session-store.js';
-import { answerHeapRequests, check, record } from './witness.js';
+import { answerMeasurements, check, record } from './witness.js';
 
 const relay = withMetadataContext(
   axios.create({
@@ -72,5 +72,5 @@ app.use(((error: unknown, _req, res, _next) => {
   res.status(500).end();
 }) satisfies ErrorRequestHandler);
 
-answerHeapRequests();
+answerMeasurements();
 await runService(async () => ({ server: await listen(app) }));

@@ -4,13 +4,16 @@ import { metadataContext } from '@ctx/koa';
 import { bodyParser } from '@koa/bodyparser';
 import kafkajs from 'kafkajs';
 import Koa from 'koa';
+import { PADDING } from '../partitions.js';
 import { InjectedError, type Payload } from '../payload.js';
 import { TOPICS } from './topics.js';
-import { answerHeapRequests, check, record } from './witness.js';
+import { answerMeasurements, check, record } from './witness.js';
 
 const producer = withMetadataContext(
   new kafkajs.Kafka({ clientId: 'relay', brokers: setting('KAFKA_BROKERS').split(',') }),
 ).producer();
+
+const padding = Buffer.from(PADDING);
 
 const app = new Koa();
 app.use(metadataContext()).use(bodyParser());
@@ -27,7 +30,7 @@ app.use(async (ctx) => {
   }
   await producer.send({
     topic: String(TOPICS[payload.id % TOPICS.length]),
-    messages: [{ key: String(payload.id), value: JSON.stringify(payload) }],
+    messages: [{ key: String(payload.id), value: JSON.stringify(payload), headers: { padding } }],
   });
   check('Koa, after kafkajs', payload);
   ctx.status = 204;
@@ -39,7 +42,7 @@ app.on('error', (error: unknown) => {
   record('happened', 'Koa handler error');
 });
 
-answerHeapRequests();
+answerMeasurements();
 await runService(async () => {
   await producer.connect();
   return { server: await listen(app.callback()), close: () => producer.disconnect() };
