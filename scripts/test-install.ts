@@ -33,6 +33,7 @@ const FRAMEWORKS = [
   'kafkajs',
   '@grpc/grpc-js',
   'amqplib',
+  'bullmq',
   'ws',
   '@nestjs/core',
   '@nestjs/microservices',
