@@ -84,7 +84,11 @@ function faultsOfTrials({ expected, trials }: Result): string[] {
     const wanted = kind.startsWith('fixed') ? 'right' : unfixed;
     if (outcome !== wanted) return [`the trial "${kind}" gave ${outcome}, not ${wanted}`];
     if (outcome === 'wrong' && kind === 'checked') return [];
-    return reports.map((report) => `the trial "${kind}" raised a false alarm: ${report}`);
+    // The layer guard needs no `checkLeaks`, and its doubt is no false alarm if a tenant was wrong.
+    const isTrue = (report: string) => outcome === 'wrong' && /^CTX_AMBIGUOUS_SCOPE /.test(report);
+    return reports
+      .filter((report) => !isTrue(report))
+      .map((report) => `the trial "${kind}" raised a false alarm: ${report}`);
   });
 }
 
