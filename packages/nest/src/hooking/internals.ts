@@ -22,7 +22,8 @@ const MICROSERVICES = '@nestjs/microservices';
 /**
  * The non-public members that this package relies on, by the object that has them. Three more are
  * used where they exist, as only some releases have them: `createPacket` of ClientProxy (see
- * notices.ts), `dispatchMessage` of ServerTCP, and `corsHook` of FastifyAdapter.
+ * notices.ts), `dispatchMessage` of ServerTCP, and `corsHook` of FastifyAdapter. Those of the
+ * GraphQL drivers are in graphql/internals.ts.
  */
 const INTERNALS = {
   ExternalContextCreator: vital(CORE, 'interceptorsConsumer', 'interceptorsContextCreator'),
