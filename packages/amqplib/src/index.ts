@@ -29,9 +29,15 @@ type MessageOf<Client> =
   ChannelOf<Client> extends { ack(message: infer Message): unknown } ? Message : never;
 
 interface Options<Client> extends Pick<MessageOutboundOptions, 'existing'> {
-  /** The fields that must have exactly one value. A function is for consumers only. */
+  /**
+   * The fields that must have exactly one value in the context. Only a consumer can take a function
+   * here.
+   */
   required?: MessageInboundOptions<MessageOf<Client>>['required'];
-  /** Runs in a consumer's place for a message that lacks one. It can acknowledge on `channel`. */
+  /**
+   * Runs instead of the consumer for a message that fails `required`. It can acknowledge the
+   * message on `channel`.
+   */
   onRejected?:
     | ((
         message: MessageOf<Client>,
@@ -44,8 +50,9 @@ interface Options<Client> extends Pick<MessageOutboundOptions, 'existing'> {
 const SETUP = Symbol.for('@ctx/amqplib');
 
 /**
- * Makes a channel carry the context, or every channel that a connection opens from now on, and
- * returns it. Twice is the same as once; options that are given again replace the earlier ones.
+ * Makes a channel carry the context, and returns it. Given a connection, it does so for every
+ * channel that the connection opens from now on. A second call does not wrap it twice. If that call
+ * has options, they replace the earlier ones.
  *
  * @example const connection = withMetadataContext(await connect('amqp://rabbitmq'));
  */

@@ -37,8 +37,8 @@ const RULES = Symbol.for('@ctx/axios');
 const TRACED = debuglog('ctx').enabled;
 
 /**
- * Makes an axios instance, and those created from it, send the current context, and returns it.
- * Twice is the same as once; options that are given again replace the earlier ones.
+ * Makes an axios instance, and those created from it, send the current context, and returns it. A
+ * second call does not wrap it twice. If that call has options, they replace the earlier ones.
  *
  * @example const http = withMetadataContext(axios.create());
  */

@@ -10,10 +10,16 @@ import { telemetryFor } from './telemetry.js';
 import { hookWorkers } from './worker.js';
 
 interface Options {
-  /** The fields that must have exactly one value. A function is for workers only. */
+  /**
+   * The fields that must have exactly one value in the context. Only a worker can take a function
+   * here.
+   */
   required?: MessageInboundOptions<Job>['required'];
   // With one result type, TypeScript would find a cycle in a function that uses this very worker.
-  /** Runs in the processor's place for a job that lacks one. Its result or error is the job's. */
+  /**
+   * Runs instead of the processor for a job that fails `required`. Its result or error becomes the
+   * job's.
+   */
   onRejected?:
     | ((job: Job, error: MissingMetadataError) => void)
     | ((job: Job, error: MissingMetadataError) => Promise<unknown>)

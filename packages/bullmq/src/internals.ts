@@ -6,7 +6,8 @@ export const WORKER: Internals = {
   adapter: '@ctx/bullmq',
   of: 'Worker of bullmq',
   members: ['callProcessJob'],
-  otherwise: 'its jobs would run without their context, and required would not be judged',
+  otherwise:
+    'its jobs would run without their context, and the option required would not be checked',
   isVital: true,
 };
 

@@ -21,8 +21,9 @@ export function metadataContext(options?: InboundOptions<Request>): Middleware {
 }
 
 /**
- * Re-enters the request's scope in a chain that Express does not run itself, after a middleware that
- * calls `next` from a shared callback.
+ * A middleware that returns to the request's own scope. You need it only in a chain that Express
+ * does not run itself, after a middleware that calls `next` from the callback of a shared pool or
+ * client.
  *
  * @example app.use(connect().use(session({ store })).use(restoreContext()).use(audit));
  */

@@ -26,8 +26,9 @@ const GENERIC: Record<string, Definition> = {
 };
 
 /**
- * Makes a client, or every client of a channel, send the context and answer in its caller's scope,
- * and returns it. Twice is the same as once; options that are given again replace the earlier ones.
+ * Makes a client, or every client of a channel, send the context, and returns it. The callbacks and
+ * events of a call run in the scope of the code that made the call. A second call does not wrap it
+ * twice. If that call has options, they replace the earlier ones.
  *
  * @example const orders = withMetadataContext(new Orders('orders:50051', credentials));
  */

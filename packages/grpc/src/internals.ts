@@ -12,7 +12,8 @@ export const CLIENT: Internals = {
   isVital: true,
 };
 
-const UNKNOWN_TARGET = 'destinations takes its calls to go to getTarget() without TLS';
+const UNKNOWN_TARGET =
+  'the option destinations assumes that its calls go to getTarget() without TLS';
 
 export const CHANNEL: Internals = {
   adapter,

@@ -27,9 +27,9 @@ export function instrumentConsumer(consumer: Consumer, receiving: Receiving): vo
     const { inbound } = receiving;
     if (eachBatch && inbound.required && !isEmptyList(inbound.required)) {
       throw new ConfigurationError(
-        'A consumer with the option required cannot use eachBatch, as a batch has no one context. ' +
-          'Use eachMessage. Or give this consumer options without required, and call ' +
-          'requireValue() inside runWithMessage().',
+        'A consumer with the option required cannot use eachBatch, as each message of a batch ' +
+          'has its own context. Use eachMessage. Or give this consumer options without ' +
+          'required, and call requireValue() inside runWithMessage().',
       );
     }
     const admit = messageInbound(inbound);

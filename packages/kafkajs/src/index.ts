@@ -24,10 +24,13 @@ const SETUP = Symbol.for('@ctx/kafkajs');
 type Setup = Sending & Receiving;
 
 interface Options<Payload> extends Pick<MessageOutboundOptions, 'existing'> {
-  /** The fields that must have exactly one value. A function is for consumers only. */
+  /**
+   * The fields that must have exactly one value in the context. Only a consumer can take a function
+   * here.
+   */
   required?: MessageInboundOptions<Payload>['required'];
   // With one result type, TypeScript would find a cycle in a function that uses this very client.
-  /** Runs in the place of `eachMessage` for a message that lacks one. */
+  /** Runs instead of `eachMessage` for a message that fails `required`. */
   onRejected?:
     | ((payload: Payload, error: MissingMetadataError) => void)
     | ((payload: Payload, error: MissingMetadataError) => Promise<unknown>)
@@ -44,8 +47,8 @@ type PayloadOf<Client> = Client extends { consumer(config: never): infer Made }
     : never;
 
 /**
- * Makes a `Kafka`, a producer or a consumer carry the context, and returns it. Twice is the same as
- * once; options that are given again replace the earlier ones.
+ * Makes a `Kafka`, a producer or a consumer carry the context, and returns it. A second call does
+ * not wrap it twice. If that call has options, they replace the earlier ones.
  *
  * @example const kafka = withMetadataContext(new Kafka({ brokers }));
  */

@@ -42,8 +42,9 @@ function readInScope(ctx: Context, body: Partial<Readable>): void {
 }
 
 /**
- * Makes each middleware of an app for koa-mount, or of a list for koa-compose, start in its own
- * request's scope. Those two hide their lists from `metadataContext()`. Gives back what it got.
+ * Makes each middleware of a Koa app or of a list start in its own request's scope, and returns the
+ * app or list. Use it with koa-mount and koa-compose, which hide their middleware from
+ * `metadataContext()`.
  *
  * @example app.use(mount('/admin', keepContext(admin)));
  */
@@ -64,8 +65,9 @@ export function keepContext<Stack extends unknown[] | { middleware: unknown[] }>
 }
 
 /**
- * Re-enters the request's scope in a chain that Koa does not run itself, after a middleware that calls
- * `next` from a shared callback. `keepContext` does so for a whole chain.
+ * A middleware that returns to the request's own scope. You need it only in a chain that Koa does
+ * not run itself, after a middleware that calls `next` from the callback of a shared pool or
+ * client. `keepContext` does the same for a whole chain.
  *
  * @example app.use(compose([legacyPool, restoreContext(), audit]));
  */

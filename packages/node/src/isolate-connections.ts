@@ -23,9 +23,9 @@ function wrapOutside(wrap: Method<TLSSocket>, socket: TLSSocket, args: unknown[]
 }
 
 /**
- * Makes each TCP, TLS or Unix connection that the process opens from now on belong to no request.
- * A driver's callbacks then get no context, in place of that of the request that happened to open
- * the connection. HTTP calls keep their caller's.
+ * Makes each TCP, TLS or Unix connection that the process opens from now on belong to no request. A
+ * driver's callbacks then run with no context. Without this, they run with the context of the
+ * request that happened to open the connection. HTTP calls keep the context of their caller.
  *
  * @example isolateConnections(); // at start-up
  */

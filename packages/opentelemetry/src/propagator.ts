@@ -13,9 +13,9 @@ import { watchHandshakes } from './handshakes.js';
 import { watchUndici } from './undici.js';
 
 /**
- * Use it in place of `W3CBaggagePropagator`. It translates between baggage entries and field
- * headers and never touches the context, so the adapters' `trust`, `destinations` and limits
- * decide for both alike.
+ * A propagator to use in place of `W3CBaggagePropagator`. It translates between baggage entries and
+ * the headers of fields, and never touches the context. So the adapters' `trust`, `destinations`
+ * and limits apply to baggage as they do to headers.
  *
  * @example
  * const propagators = [new W3CTraceContextPropagator(), new MetadataContextPropagator()];

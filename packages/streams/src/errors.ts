@@ -66,7 +66,10 @@ export class RecordFailedError extends Error {
   readonly code = 'CTX_RECORD_FAILED';
   /** Counted from 0. */
   readonly index: number;
-  /** That of a `RequestRejectedError`, 400 for a value that a context cannot hold, else 500. */
+  /**
+   * The status of the cause if that is a `RequestRejectedError`, 400 for a value that a context
+   * cannot hold, and otherwise 500.
+   */
   readonly status: number;
   readonly expose: boolean;
 

@@ -6,8 +6,8 @@ import { setUpServer } from './setup.js';
 import { hookSocketIo, type SocketIoServer } from './socket-io.js';
 
 /**
- * Makes a server of ws or socket.io take the context from each opening handshake, and returns it.
- * Twice is the same as once; options that are given again replace the earlier ones.
+ * Makes a server of ws or socket.io take the context from each opening handshake, and returns it. A
+ * second call does not wrap it twice. If that call has options, they replace the earlier ones.
  *
  * @example const server = withMetadataContext(new WebSocketServer({ port: 8080 }));
  */

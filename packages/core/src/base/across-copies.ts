@@ -1,6 +1,9 @@
 /**
  * Makes `instanceof type` accept instances from other copies of its package, such as the other build.
  *
+ * Not a starting point for an adapter: it is needed only for a class that your package exports,
+ * such as an error.
+ *
  * @example class UpstreamError extends Error { static { shareAcrossCopies(this, 'UpstreamError'); } }
  */
 export function shareAcrossCopies(type: { prototype: object }, name: string): void {

@@ -4,7 +4,10 @@ declare global {
   interface Disposable {}
 }
 
-/** Ends with `close()`, or with the block that declared it with `using`. Twice is harmless. */
+/**
+ * Something to undo later, with `close()` or at the end of the block that declared it with `using`.
+ * Closing it twice is harmless.
+ */
 export interface Closeable extends Disposable {
   close(): void;
 }

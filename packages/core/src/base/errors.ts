@@ -1,7 +1,7 @@
 import { shareAcrossCopies } from './across-copies.js';
 import { isRecord, kindOf, quote } from './describe.js';
 
-/** A variable, `configure()` or an adapter's option is wrong. */
+/** An environment variable, an option of `configure()` or an option of an adapter is wrong. */
 export class ConfigurationError extends Error {
   static {
     shareAcrossCopies(this, 'ConfigurationError');
@@ -10,7 +10,7 @@ export class ConfigurationError extends Error {
   readonly code = 'CTX_CONFIGURATION';
 }
 
-/** The variable that should name a key is not set. */
+/** The property or environment variable that should hold the name of a key is not set. */
 export class KeyConfigurationMissingError extends Error {
   static {
     shareAcrossCopies(this, 'KeyConfigurationMissingError');
@@ -56,8 +56,8 @@ export class ContextElementError extends Error {
 }
 
 /**
- * A caller's metadata is refused. It has the properties from which Express, Koa, Fastify and Nest
- * make a response, so `derive` may throw one too.
+ * Refuses a request with an HTTP status. Express, Koa, Fastify and Nest make a response from it.
+ * Throw one from `derive` to turn a caller away.
  *
  * @example throw new RequestRejectedError('Sign in.', 401, { headers: { 'WWW-Authenticate': 'Bearer' } });
  */

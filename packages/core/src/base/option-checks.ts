@@ -2,7 +2,11 @@ import { isRecord, kindOf, quote, tagOf } from './describe.js';
 import { ConfigurationError } from './errors.js';
 
 /**
- * Refuses an unknown option: a misspelt `trust` would silently leave the open default in force.
+ * Throws `ConfigurationError` for an option that is not in `known`. Otherwise a misspelt `trust`
+ * would silently let callers set every field.
+ *
+ * Not a starting point for an adapter: `httpInbound`, `httpOutbound` and `messageOutbound` check
+ * their own options, so use this only for options that you add.
  *
  * @example checkOptionNames(options, ['concurrency'], 'forEachRecord()');
  */
@@ -32,6 +36,7 @@ export function synchronous<T>(result: T, option: string): T {
   void (result as Promise<unknown>).catch(() => {});
   throw new ConfigurationError(
     `The ${option} function returned a promise, but must answer at once. ` +
-      'Do the async work in a middleware, and call MetadataContext.mergeContext() there.',
+      'Do the async work in a middleware, and call MetadataContext.mergeContext() there. ' +
+      "In ctx's own server adapters, derive may also be async.",
   );
 }

@@ -4,8 +4,12 @@ import { bindArguments, isCallback, type Callback } from './bound-callbacks.js';
 const BOUND = Symbol.for('@ctx/core/bind-callbacks');
 
 /**
- * Gives a view of a shared pool, queue, lock or limiter. Each function that is handed to it, or to
- * one of its methods, later runs in the scope of that call, as if after an `await`.
+ * Wraps a shared pool, queue, lock or limiter. A function that you pass to the wrapper, or to one
+ * of its methods, later runs in the scope in which you passed it. Use the wrapper in place of the
+ * original.
+ *
+ * Not a starting point for an adapter: an app calls it on its own shared objects, and an adapter
+ * needs it only for a client that takes callbacks.
  *
  * @example const pool = bindCallbacks(new pg.Pool());
  */

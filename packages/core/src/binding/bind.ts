@@ -13,6 +13,9 @@ export type Emit = ((this: unknown, ...args: unknown[]) => unknown) & { [UNBOUND
  * Runs all of an emitter's listeners in the context as it is now, whoever emits. Bind only an
  * emitter that belongs to this unit of work. Binding it again replaces the context.
  *
+ * Not a starting point for an adapter: `httpInbound` binds the request and the response already, so
+ * use this only for another emitter.
+ *
  * @example bindEmitter(upload).on('end', () => log(MetadataContext.current()));
  */
 export function bindEmitter<T extends Emitter>(emitter: T): T {
@@ -29,6 +32,9 @@ export function bindEmitter<T extends Emitter>(emitter: T): T {
 /**
  * Runs every step of an async iterable in the context as it is now. Without this, a generator runs
  * in the context of whoever consumes it.
+ *
+ * Not a starting point for an adapter: it is needed only for an iterable that is consumed outside
+ * the scope that made it.
  *
  * @example return bindAsyncIterable(exportRows());
  */

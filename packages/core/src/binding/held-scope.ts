@@ -21,7 +21,10 @@ function inScope(unbound: Emit): Emit {
 const plainEmit = EventEmitter.prototype.emit as Emit;
 const plainEmitInScope = inScope(plainEmit);
 
-/** A scope itself, and not a copy. Entering it leaves every other `AsyncLocalStorage` as it is. */
+/**
+ * A reference to a scope, not a copy, so it sees later changes to the context. Entering it leaves
+ * every other `AsyncLocalStorage` as it is.
+ */
 export interface HeldScope {
   apply<This, Args extends unknown[], Result>(
     fn: (this: This, ...args: Args) => Result,
@@ -78,7 +81,11 @@ class Held implements HeldScope {
 }
 
 /**
- * The current scope, to come back to later. With `'none'`, the outside of every scope.
+ * Gives the current scope, so that you can run code in it later. With `'none'`, that code runs
+ * outside any scope.
+ *
+ * Not a starting point for an adapter: it is needed only when a library calls back from a
+ * connection that several requests share.
  *
  * @example holdScope().bindEvents(call);
  */

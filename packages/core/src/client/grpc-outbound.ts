@@ -7,6 +7,9 @@ import { httpOutbound, type OutboundOptions } from './outbound.js';
  * `httpOutbound` for gRPC. The result gives a copy of a call's metadata with the current context, or
  * the metadata itself when there is nothing to add. Each of `urls` must be a destination.
  *
+ * Not a starting point for an adapter: use `@ctx/grpc`, unless your gRPC client is not built on
+ * `@grpc/grpc-js`.
+ *
  * @example metadata = addContext(metadata, ['http://orders:50051/shop.Orders/Place']);
  */
 export function grpcOutbound(

@@ -12,22 +12,32 @@ const SET_A_LIST =
 
 /** A hook beneath the wrapped clients, such as one on `node:http` or on the global `fetch`. */
 export interface LowerLayer extends Closeable {
-  /** As that of `httpOutbound`, but it sends to nobody if the configured list goes away. */
+  /**
+   * Works like the result of `httpOutbound`, but sends the context nowhere if no destinations are
+   * listed.
+   */
   readonly beginCall: BeginCall;
   /**
-   * Whether a wrapped client or a later layer decides on this request; if so, pass it on unchanged.
-   * Ask while the request is being made, with the options of `http.request`, the `ClientRequest`,
-   * or the `init` of `fetch` and then its `Request`.
+   * Whether a wrapped client, or a hook that was made after this one, decides what this request
+   * carries. If so, pass the request on unchanged. Ask while the request is being made, with the
+   * options of `http.request`, the `ClientRequest`, or the `init` of `fetch` and then its
+   * `Request`.
    */
   isSettled(url: string | URL, ...options: (object | null | undefined)[]): boolean;
-  /** Throws for a wrong variable, and warns once if there is no list. Call it when the app has started. */
+  /**
+   * Throws if an environment variable is wrong, and warns once if no destinations are listed. Call
+   * it when the app has started.
+   */
   checkList(): void;
 }
 
 /**
- * The sending side of a hook on the whole process. That sees the calls of third parties' SDKs too,
- * so it refuses to start without `destinations`. Until it is closed, wrapped clients of any copy of
- * this package mark their requests for it.
+ * The sending side of a hook on the whole process, such as one on `node:http`. Such a hook also
+ * sees the calls of third parties' SDKs, so this throws without `destinations`. Until the result is
+ * closed, wrapped clients mark their requests, so that the hook can leave them alone.
+ *
+ * Not a starting point for an adapter: use `httpOutbound`, unless you hook every call of the
+ * process as `@ctx/node` does.
  *
  * @param start With `listMayFollow` it starts without a list, and sends nothing until there is one.
  * @example const layer = lowerLayer({ destinations: ['*.internal'] });

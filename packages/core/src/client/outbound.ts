@@ -11,17 +11,28 @@ import { textsToSend } from '../wire/sendable.js';
 import { callLine, redirectLine } from './trace-lines.js';
 
 export interface OutboundOptions {
-  /** Who gets the context. Default: the configured list; with none, any host that is called. */
+  /**
+   * The hosts that get the context. Default: the configured destinations, or every host if none are
+   * configured.
+   */
   destinations?: Destinations | undefined;
-  /** For a field that the call already sets. Default: `KEEP`, the call's own header wins. */
+  /**
+   * What happens when the call already has a header for a field. Default: `KEEP`, which keeps that
+   * header.
+   */
   existing?: MergeStrategy | undefined;
-  /** The fields that must have exactly one value in the context, for a call to a destination. */
+  /**
+   * The fields that must have exactly one value in the context. Otherwise a call to a destination
+   * fails with `MissingMetadataError`.
+   */
   required?: readonly FieldName[] | undefined;
 }
 
 /** What one HTTP call sends of the context. */
 export interface OutboundCall {
-  /** To set on the first request, over the call's own headers. */
+  /**
+   * The headers to set on the first request. They replace the call's own headers of the same names.
+   */
   readonly headers: Readonly<Record<string, string>>;
   /** Call for each redirect in turn. Gives the headers to set, and undefined for those to remove. */
   redirect(url: string | URL): Readonly<Record<string, string | undefined>>;
@@ -47,7 +58,9 @@ export type BeginCall = (
 ) => OutboundCall | undefined;
 
 /**
- * The sending side of an HTTP client adapter: `destinations`, `existing`, text and redirects.
+ * The sending side of an HTTP client adapter. Call the result when a call begins: it gives the
+ * headers to set, or undefined when there is nothing to add. It applies `destinations`, `existing`
+ * and `required`, encodes the values, and decides what each redirect carries.
  *
  * @example const call = beginCall(MetadataContext.current(), () => url, (name) => headers.get(name));
  */
@@ -72,6 +85,9 @@ export type DecideCall = (
 /**
  * As `httpOutbound`, for a client that shows the headers to interceptors, and decides again when
  * one of them has changed the call.
+ *
+ * Not a starting point for an adapter: use `httpOutbound`, unless interceptors can change a call
+ * after they have seen its headers, as in axios.
  *
  * @example const draft = decide(context, () => config.url, (name) => config.headers[name], true);
  */

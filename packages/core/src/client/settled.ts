@@ -24,10 +24,13 @@ export const lowerLayers: object[] = shared.lowerLayers;
 const MARK = 'ctx-settled';
 
 /**
- * For a wrapped client on `node:http`: headers to add to each request, also to one that gets no
- * context, so that a layer beneath leaves it and its redirects alone. Undefined while there is
- * no such layer. Only `node:http` keeps them off the wire: where the app's own code gets the
- * headers, use `runAsSettled`. `fetchWithContext` marks its calls itself.
+ * Gives headers that tell a hook on the whole process to leave a request and its redirects alone.
+ * It gives undefined while there is no such hook. A client on `node:http` adds them to every
+ * request, also to one that gets no context. Only `node:http` keeps them off the wire, so use
+ * `runAsSettled` if the app's own code gets the headers. `fetchWithContext` marks its calls itself.
+ *
+ * Not a starting point for an adapter: it is needed only if your client must work beside
+ * `instrument()` from `@ctx/node`.
  *
  * @example http.request(url, { headers: { ...own, ...call?.headers, ...settledHeaders() } });
  */
@@ -36,8 +39,11 @@ export function settledHeaders(): Record<string, string[]> | undefined {
 }
 
 /**
- * For a wrapped client that has the app's own code do the sending: a layer beneath leaves alone
- * each request that `send` makes, at once or later, to the origin and path that `url` then gives.
+ * Runs `send`, and tells a hook on the whole process to leave its requests alone. This covers each
+ * request that `send` makes, at once or later, to the origin and path that `url` then gives.
+ *
+ * Not a starting point for an adapter: it is needed only beside `instrument()` from `@ctx/node`,
+ * when the app's own code does your client's sending.
  *
  * @param url Gives where the call has got to by its redirects, and undefined once it has ended.
  * @example const response = await runAsSettled(() => call.url, () => transport.send(call));

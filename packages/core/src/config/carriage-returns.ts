@@ -15,7 +15,7 @@ export function findJoinedLines(unset: readonly string[]): string | undefined {
     const holder = Object.keys(process.env).find(
       (key) => !/^(npm_|SUDO_)/.test(key) && assignment.test(process.env[key] ?? ''),
     );
-    if (holder) return `${name} is not set, but stands inside the value of ${holder}.`;
+    if (holder) return `${name} is not set, but appears inside the value of ${holder}.`;
   }
   return undefined;
 }

@@ -9,7 +9,10 @@ import { parseLimits, type Limits } from '../fields/limits.js';
 import { parseCharset, type Charset } from '../fields/valid-values.js';
 import { parseDestinations, type DestinationCheck, type Destinations } from './destinations.js';
 
-/** Input that was left out, or a likely mistake. It never holds a value. */
+/**
+ * What `onProblem` gets: a report of input that was left out, or of a likely mistake. It never
+ * holds the value of a field.
+ */
 export interface Problem {
   readonly code:
     | 'CTX_LIMIT_EXCEEDED'
@@ -26,16 +29,19 @@ export interface Problem {
 export interface Configuration {
   /** The fields that enter and leave this process. Default: `METADATA_FIELDS`. */
   fields?: string | readonly FieldName[] | undefined;
-  /** Who gets the context over HTTP. Default: `METADATA_DESTINATIONS`. */
+  /** The hosts that get the context over HTTP. Default: `METADATA_DESTINATIONS`. */
   destinations?: Destinations | undefined;
-  /** Read by `keyFromConfiguration` before the environment. */
+  /** Named values that `keyFromConfiguration` reads before it looks at the environment. */
   properties?: Readonly<Record<string, string | undefined>> | undefined;
   limits?: Partial<Limits> | undefined;
   /** The characters that a value may have. Default: `METADATA_CHARSET`, or `unicode`. */
   charset?: Charset | undefined;
   /** For tests and staging: reports code that may run in another request's context. Default: `METADATA_CHECK_LEAKS`. */
   checkLeaks?: boolean | undefined;
-  /** Told of input that was left out, and of likely mistakes. Default: one process warning per kind and field. */
+  /**
+   * Called for input that was left out, and for likely mistakes. Default: one process warning for
+   * each kind of problem and field.
+   */
   onProblem?: ((problem: Problem) => void) | undefined;
 }
 
@@ -65,8 +71,8 @@ const OPTIONS = [
 ];
 
 /**
- * Configures the whole process. It wins over the environment and, option by option, over earlier
- * calls. Closing the result undoes this call alone.
+ * Configures the whole process. Each option that you give overrides the environment and earlier
+ * calls. Closing the result undoes only this call.
  *
  * @example configure({ fields: ['tenant-id'], destinations: ['*.svc.cluster.local'] });
  */

@@ -41,7 +41,7 @@ export function checkedText(name: string, text = readVariable(name) ?? ''): stri
   if (!text.includes('=')) return text;
   // The rest of the line may be another variable's secret, so it is not quoted.
   throw new ConfigurationError(
-    `${name} has "=" in its value, as if another variable stood inside it. ${CARRIAGE_RETURNS}`,
+    `${name} has "=" in its value, as if another variable were inside it. ${CARRIAGE_RETURNS}`,
   );
 }
 

@@ -22,7 +22,7 @@ export function judgeKey(key: string, layout: Layout): void {
     field: meant,
     message:
       `The key ${quote(key)} is not a metadata field, but "${meant}" is. They are two keys: the ` +
-      `first stays in this process, and the second travels as it was. Write "${meant}".`,
+      `first stays in this process, and the second is sent on unchanged. Write "${meant}".`,
   });
 }
 

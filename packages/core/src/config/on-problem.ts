@@ -35,8 +35,11 @@ export function reportOnce(subject: string, problem: Problem): void {
 }
 
 /**
- * Sends likely mistakes to a framework's logger, in place of process warnings, until the result is
- * closed. An `onProblem` still comes first.
+ * Sends warnings of likely mistakes to `warn`, in place of process warnings, until the result is
+ * closed. If the app has configured `onProblem`, that gets them instead.
+ *
+ * Not a starting point for an adapter: it is needed only for a framework that has a logger of its
+ * own, as Nest does.
  *
  * @example const undo = warnThrough(({ message }) => logger.warn(message));
  */

@@ -40,9 +40,10 @@ export type MetadataInput =
 const NO_VALUES: readonly string[] = Object.freeze([]);
 
 /**
- * The immutable metadata of one unit of work. The statics read and write the current scope.
+ * The immutable metadata of one request, message or job. Each of those runs in a scope, which holds
+ * its context across every `await`. The static methods read and write the current scope.
  *
- * @example const tenant = MetadataContext.current().firstValue('tenant-id');
+ * @example const tenant = MetadataContext.current().requireValue('tenant-id');
  */
 export class MetadataContext {
   static {
@@ -79,9 +80,10 @@ export class MetadataContext {
   }
 
   /**
-   * Runs `fn` in a new scope that holds exactly `input`.
+   * Runs `fn` in a new scope that holds exactly `input`. For stored work, use `resume`. To set a
+   * request's tenant, use the option `derive` or `mergeContext`, and never `run` around `next`.
    *
-   * @example await MetadataContext.run(order.context, () => approve(order));
+   * @example await MetadataContext.run({ 'tenant-id': 'acme' }, () => listOrders());
    */
   static run<Args extends unknown[], Result>(
     input: MetadataInput,
@@ -121,14 +123,14 @@ export class MetadataContext {
   /**
    * Makes `input` the context until the result is closed.
    *
-   * @example using _ = MetadataContext.createCloseableContext(order.context);
+   * @example using _ = MetadataContext.createCloseableContext({ 'tenant-id': 'acme' });
    */
   static createCloseableContext(input: MetadataInput): Closeable {
     return enterUntilClosed(innerScope(toContext(input)));
   }
 
   /**
-   * Fixes `fn` to the context as it is now, whoever calls it later.
+   * Gives a function that runs `fn` in the context as it is now, whoever calls it later.
    *
    * @example pool.acquire(MetadataContext.transferMetadataContext((connection) => { … }));
    */
@@ -185,7 +187,10 @@ export class MetadataContext {
     return this.fields.texts.every((text) => text === '');
   }
 
-  /** A new context; this one and the current scope stay as they are. */
+  /**
+   * Gives a new context with `input` merged in. This context and the current scope stay as they
+   * are.
+   */
   merge(input: MetadataInput, strategy: MergeStrategy): MetadataContext {
     checkStrategy(strategy, 'The strategy of a merge');
     const added = toContext(input).fields;
@@ -236,8 +241,9 @@ export function mergeInto(scope: Scope, added: MetadataContext, strategy: MergeS
 }
 
 /**
- * Runs `fn` in a scope that holds `input` and, unlike `MetadataContext.run`, no element of whatever
- * is active. This is how an adapter starts a message or a job.
+ * Runs `fn` in a new scope that holds `input`. Unlike `MetadataContext.run`, it leaves behind the
+ * caller's `PropagatedContext` elements, such as an open transaction. An adapter starts each
+ * message or job with it. For stored work, an app uses `MetadataContext.resume`.
  *
  * @example runInFreshScope(extractMessage(message.headers), () => handle(message));
  */

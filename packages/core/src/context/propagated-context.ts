@@ -59,7 +59,10 @@ export class PropagatedContext {
     return currentScope() !== undefined;
   }
 
-  /** Fixes `fn` to the current context. Outside any scope, it is fixed to having none. */
+  /**
+   * Gives a function that always runs `fn` in the context that is current now. If there is no scope
+   * now, `fn` runs outside any.
+   */
   static wrapCurrent<This, Args extends unknown[], Result>(
     fn: (this: This, ...args: Args) => Result,
   ): (this: This, ...args: Args) => Result {
@@ -103,7 +106,7 @@ export class PropagatedContext {
     return this.#elements;
   }
 
-  /** Fixes `fn` to this context. */
+  /** Gives a function that always runs `fn` in this context. */
   wrap<This, Args extends unknown[], Result>(
     fn: (this: This, ...args: Args) => Result,
   ): (this: This, ...args: Args) => Result {
@@ -118,7 +121,7 @@ export class PropagatedContext {
     if (fn) return enterWithElements(this.#toScope(), fn);
     if (!this.#elements.some(hasAround)) return enterUntilClosed(this.#toScope());
     throw new ContextElementError(
-      'An element with an around() method needs a function to go around. ' +
+      'This context has an element with an around() method, which needs a function to wrap. ' +
         'Use propagate(fn) instead of the closeable propagate().',
     );
   }
@@ -145,6 +148,7 @@ function elementsOf({ elements, metadata }: Scope): readonly object[] {
 function checkElement(element: object): object {
   if (Object(element) === element) return element;
   throw new ContextElementError(
-    `An element must be an object, not ${kindOf(element)}. Wrap it in a class, to find it by.`,
+    `An element must be an object, not ${kindOf(element)}. ` +
+      'Wrap it in a class, as find() looks elements up by their class.',
   );
 }

@@ -79,12 +79,14 @@ export function requireScope(caller: string): Scope {
   if (scope) return scope;
   throw new NoScopeError(
     `${caller} was called outside any scope. Add the adapter's middleware before this code, ` +
-      'or open a scope: MetadataContext.run({}, () => { … }).',
+      'or open a scope: MetadataContext.run({}, () => { … }). For stored work, use ' +
+      'MetadataContext.resume(context, fn).',
   );
 }
 
 /**
- * Runs `fn` outside any scope, for shared work that a request only happens to start.
+ * Runs `fn` outside any scope. Use it to start something that all requests share, such as a pool,
+ * so that it does not keep the context of the request that started it.
  *
  * @example const pool = withoutContext(() => new Pool());
  */
@@ -118,7 +120,11 @@ export function fixTo<This, Args extends unknown[], Result>(
   scope: Scope | undefined,
   fn: (this: This, ...args: Args) => Result,
 ): (this: This, ...args: Args) => Result {
-  if (typeof fn !== 'function') throw new TypeError('Only a function can be fixed to a context.');
+  if (typeof fn !== 'function') {
+    throw new TypeError(
+      'Only a function can be bound to a context. Pass the function without calling it.',
+    );
+  }
   const copy = copierOf(scope);
   function inContext(this: This, ...args: Args): Result {
     return enterWithElements(copy(), () => fn.apply(this, args));

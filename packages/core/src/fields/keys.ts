@@ -8,5 +8,8 @@ export interface MetadataKeys {}
 
 export type MetadataKey = [keyof MetadataKeys] extends [never] ? string : keyof MetadataKeys;
 
-/** In an option. An editor offers the typed keys, but a field may also just pass through. */
+/**
+ * A field's name in an option. An editor suggests the keys of `MetadataKeys`, but any name is
+ * allowed.
+ */
 export type FieldName = MetadataKey | (string & Record<never, never>);

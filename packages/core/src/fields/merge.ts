@@ -15,11 +15,11 @@ import {
  * @example MetadataContext.mergeContext({ 'tenant-id': user.tenant }, MergeStrategy.REPLACE);
  */
 export const MergeStrategy: {
-  /** Old values, then new ones, distinct. */
+  /** Keeps the old values, and adds the new ones that are not among them. */
   readonly EXTEND: 'EXTEND';
-  /** New values if there are any, else old. */
+  /** Takes the new values. If there are none, the old ones stay. */
   readonly REPLACE: 'REPLACE';
-  /** Old values if there are any, else new. */
+  /** Keeps the old values. If there are none, it takes the new ones. */
   readonly KEEP: 'KEEP';
 } = Object.freeze({ EXTEND: 'EXTEND', REPLACE: 'REPLACE', KEEP: 'KEEP' });
 

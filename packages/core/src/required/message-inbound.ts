@@ -12,7 +12,10 @@ import { unmetFinder, type RequiredFields } from './required-fields.js';
 export interface MessageInboundOptions<Payload> {
   /** The fields of which a message must have exactly one value. It needs `onRejected`. */
   required?: RequiredFields<Payload> | undefined;
-  /** Runs in the handler's place for any other message. What it sends is not held to `required`. */
+  /**
+   * Runs instead of the handler for a message that fails `required`. What it sends, such as a dead
+   * letter, is not checked against `required`.
+   */
   onRejected?: ((payload: Payload, error: MissingMetadataError) => unknown) | undefined;
 }
 
@@ -29,8 +32,9 @@ export function isHandlingRejection(): boolean {
 }
 
 /**
- * `required` and `onRejected` for a consumer. Make it when the consumer starts, and call the result
- * in each message's scope: it gives the result of `handle`, or that of `onRejected`.
+ * Applies `required` and `onRejected` for a consumer. Call it when the consumer starts. Then call
+ * the function that it gives in each message's scope: that gives the result of `handle`, or of
+ * `onRejected` if the message fails `required`.
  *
  * @example runInFreshScope(extractMessage(message.headers), admit, message, () => handle(message));
  */

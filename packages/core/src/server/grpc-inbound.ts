@@ -7,7 +7,7 @@ import { httpInbound, type Abilities, type InboundOptions } from './inbound.js';
 export interface GrpcRefusal {
   code: number;
   details: string;
-  /** Those of a `RequestRejectedError`, for the call's trailing metadata. */
+  /** The headers of a `RequestRejectedError`, to send as the trailing metadata of the call. */
   headers?: Readonly<Record<string, string>>;
 }
 
@@ -28,6 +28,9 @@ const REQUEST = Symbol.for('@ctx/core/grpc-request');
 
 /**
  * `httpInbound` for gRPC. The result calls `next` in the call's scope, with a refusal if there is one.
+ *
+ * Not a starting point for an adapter: use `@ctx/grpc`, unless your gRPC server is not built on
+ * `@grpc/grpc-js`.
  *
  * @example enter({ metadata, getPath }, (refusal) => (refusal ? call.sendStatus(refusal) : next(metadata)));
  */

@@ -34,11 +34,20 @@ import { lowerCase, untrustedRemover, type TrustedFields } from './trust.js';
 
 /** The options of every server adapter. `Request` is the framework's request object. */
 export interface InboundOptions<Request> {
-  /** Which fields a caller may set. Default: all. The others are removed from the request too. */
+  /**
+   * The fields that a caller may set. Default: all. The headers of the other fields are ignored,
+   * and removed from the request.
+   */
   trust?: TrustedFields | ((request: Request) => TrustedFields) | undefined;
-  /** Makes context from the request, such as a token's tenant. It replaces what the caller sent. */
+  /**
+   * Gives fields from the request, such as the tenant of a token. It may be async. Its values
+   * replace those that the caller sent.
+   */
   derive?: ((request: Request) => MetadataInput | PromiseLike<MetadataInput>) | undefined;
-  /** The fields that must have exactly one value after `trust` and `derive`. Otherwise: status 400. */
+  /**
+   * The fields that must have exactly one value after `trust` and `derive`. Otherwise the request
+   * gets status 400.
+   */
   required?: RequiredFields<Request> | undefined;
   /** Fields to copy to the response, with the values they have when its headers are sent. */
   echo?: readonly FieldName[] | undefined;
@@ -46,7 +55,9 @@ export interface InboundOptions<Request> {
 
 /** What the adapter itself can do. */
 export interface Abilities {
-  /** It copes with `next` being called after `handle` has returned, so `derive` may be async. */
+  /**
+   * Set this if `next` may be called after `handle` has returned. Only then may `derive` be async.
+   */
   canWait?: boolean | undefined;
 }
 
@@ -82,7 +93,8 @@ interface Passage<Request> {
 }
 
 /**
- * The whole of a server adapter but the framework's glue.
+ * The receiving side of an HTTP server adapter. Call `handle` of the result for each request: it
+ * opens a scope, reads the headers, and applies `trust`, `derive`, `required` and `echo`.
  *
  * @example
  * const inbound = httpInbound(options, { canWait: true });

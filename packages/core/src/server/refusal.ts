@@ -14,8 +14,9 @@ interface Socket {
 }
 
 /**
- * Answers a refused request where no framework does: on its response, or on the socket of an
- * upgrade. Any error but a refusal gets status 500, and its text is for the operator alone.
+ * Answers a refused request when no framework does, on its response or on the socket of an upgrade.
+ * Any error but a `RequestRejectedError` gets status 500, and its message is not sent to the
+ * caller.
  *
  * @example inbound.handle(req, req, res, (error) => (error ? refuseRequest(res, error) : next()));
  */

@@ -47,8 +47,12 @@ export function innermostScope(root: RequestScope): Scope {
 }
 
 /**
- * Runs `fn` in the scope of `request`, whatever is active now: the one that an adapter opened, or
- * the one that the app has since opened around a layer.
+ * Runs `fn` in the scope of `request`, whichever scope is active now. That is the scope that the
+ * adapter opened, or one that the app has since opened around `next`. Throws `NoScopeError` if the
+ * request has none.
+ *
+ * Not a starting point for an adapter: use `runAsLayer`, unless you are writing a `restoreContext`
+ * middleware.
  *
  * @example const restoreContext = (req, res, next) => runInRequestScope(req, next);
  */

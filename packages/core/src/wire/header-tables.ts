@@ -16,6 +16,9 @@ import { reportInvalid } from './read-headers.js';
  * `extractMessage` for AMQP, NATS and MQTT, whose clients have decoded the headers already. A whole
  * number counts as its digits. No header makes this throw.
  *
+ * Not a starting point for an adapter: use `extractMessage`, unless your client decodes the headers
+ * itself.
+ *
  * @example runInFreshScope(extractTable(message.properties.headers), () => handle(message));
  */
 export function extractTable(headers: MessageHeaders | null | undefined): MetadataContext {
@@ -67,6 +70,9 @@ function carriable(text: string, field: string): string {
 
 /**
  * `messageOutbound` for AMQP, NATS and MQTT: a field is one header, its values joined by commas.
+ *
+ * Not a starting point for an adapter: use `messageOutbound`, unless your protocol cannot repeat a
+ * header.
  *
  * @example const add = beginSend(); if (add) options = { ...options, headers: add(options.headers) };
  */

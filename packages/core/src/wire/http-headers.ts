@@ -35,7 +35,9 @@ export const HTTP: Transport = {
 /**
  * Reads the configured fields from HTTP headers. A field past a limit is left out and reported.
  *
- * @example MetadataContext.run(extract(req.headers), () => handle(req, res));
+ * This believes every field that the caller sent, so use `httpInbound` where you need `trust`.
+ *
+ * @example runInFreshScope(extract(req.headers), () => handle(req, res));
  */
 export function extract(headers: HttpHeaders | Headers | null | undefined): MetadataContext {
   const fields = readFields(plainHeaders(headers), HTTP, reportOverLimit);

@@ -18,7 +18,10 @@ import { describeRead, describeSent } from './trace-lines.js';
 export type MessageHeaders = Readonly<Record<string, unknown>>;
 
 export interface MessageOutboundOptions {
-  /** For a field that the message already has. Default: `KEEP`, the message's own header wins. */
+  /**
+   * What happens when the message already has a header for a field. Default: `KEEP`, which keeps
+   * that header.
+   */
   existing?: MergeStrategy | undefined;
   /** The fields that must have exactly one value in the context. Otherwise nothing is sent. */
   required?: readonly FieldName[] | undefined;

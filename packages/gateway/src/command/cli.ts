@@ -74,7 +74,9 @@ async function run(file: string): Promise<void> {
       (loaded = next).putInForce();
       listener.replace(service);
       if (service.host !== first.host || service.port !== first.port) {
-        console.error(`Warning: a new listen takes a restart. Still listening on ${listener.url}`);
+        console.error(
+          `Warning: a change to listen takes a restart. Still listening on ${listener.url}`,
+        );
       }
       say(`Reloaded ${file}`);
     } catch (error) {

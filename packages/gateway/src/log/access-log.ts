@@ -77,7 +77,7 @@ export async function openAccessLog(place: true | string): Promise<AccessLog> {
     try {
       flush();
     } catch {
-      complain('the last ones were not taken before the exit.');
+      complain('the last ones were not written before the exit.');
     }
   };
   let readerLeft = false;
@@ -85,7 +85,7 @@ export async function openAccessLog(place: true | string): Promise<AccessLog> {
     readerLeft ||= error.code === 'EPIPE';
     complain(error.message);
   });
-  stream.on('drop', () => complain('they are not taken as fast as they come.'));
+  stream.on('drop', () => complain('they cannot be written as fast as they come.'));
   const logger = pino(
     {
       base: null,

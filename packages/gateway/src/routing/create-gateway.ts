@@ -25,9 +25,12 @@ export interface GatewayOptions extends InboundOptions<Request> {
   required?: InboundOptions<Request>['required'];
   /** Run before a route is matched. */
   filters?: readonly Filter[] | undefined;
-  /** The first that matches is taken. With none that does, the answer is 404. */
+  /** The first route that matches a request handles it. If none matches, the answer is 404. */
   routes: readonly Route[];
-  /** Which upstreams get the context. Default: the configured list; with none, all. */
+  /**
+   * The upstreams that get the context. Default: the configured destinations, or all upstreams if
+   * none are configured.
+   */
   destinations?: OutboundOptions['destinations'];
   /** Told of each failure that no filter answered. Default: logs those with a status from 500 up. */
   onError?: ((error: unknown, request: Request) => void) | undefined;

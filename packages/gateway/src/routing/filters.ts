@@ -22,11 +22,20 @@ export type Handler = (request: Request) => Awaitable<Response>;
  * };
  */
 export interface Filter {
-  /** In declared order. Return a `Request` to go on with that one, or a `Response` to answer at once. */
+  /**
+   * Runs in the order of the filters. Return a `Request` to go on with that one, or a `Response` to
+   * answer at once.
+   */
   request?(request: Request): Optional<Request | Response>;
-  /** In reverse, for each filter that was entered. Return a `Response` to replace this one. */
+  /**
+   * Runs in reverse order, for each filter that the request reached. Return a `Response` to replace
+   * this one.
+   */
   response?(response: Response, request: Request): Optional<Response>;
-  /** For what `request`, or a step after this filter, threw. Return a `Response` to answer with it. */
+  /**
+   * Runs when `request`, or a step after this filter, throws. Return a `Response` to answer with
+   * it.
+   */
   failure?(error: unknown, request: Request): Optional<Response>;
 }
 

@@ -10,8 +10,9 @@ type Derived<Given> = [Extract<Given, { from: 'jwt' }>] extends [never]
   : Promise<MetadataInput>;
 
 /**
- * Turns rules into the `derive` option of any server adapter. Give that adapter `trust: false` too,
- * or the caller's own header counts where no rule gives a value. With a `jwt` rule it is async.
+ * Turns rules into the `derive` option of any server adapter. Give that adapter `trust: false` too.
+ * Otherwise the caller's own header is believed whenever no rule gives a value. With a `jwt` rule,
+ * the function that it gives is async.
  *
  * @example
  * const derive = deriveFrom([{ field: 'tenant-id', from: 'host', pattern: '*.shop.example' }]);

@@ -16,11 +16,14 @@ export interface Rule {
   name?: string | undefined;
   /** For a host or the start of a path. Its one `*` is the label or segment that is the value. */
   pattern?: string | undefined;
-  /** The value is its first group that matched, or the whole match. */
+  /**
+   * A regular expression for the text that was found. The value is its first group that matched, or
+   * the whole match.
+   */
   regex?: string | RegExp | undefined;
   /** Translates the value. One that is not listed counts as none. */
   map?: Readonly<Record<string, string>> | undefined;
-  /** For when no rule of the field gives a value. */
+  /** The value to use when no rule of the field gives one. */
   default?: string | undefined;
   /** Answers 400 when no rule of the field gives a value, or 401 when it needs a token. */
   required?: boolean | undefined;
@@ -59,14 +62,15 @@ function checkSource({ from, name, pattern, regex }: Rule, report: Report): void
     const { form, example } = PATTERNS[from];
     if (name !== undefined) report(['name'], `A ${from} has no name. Use pattern: "${example}".`);
     if (pattern !== undefined && !form.test(pattern)) {
-      report(['pattern'], `Put exactly one * where the value stands, as in "${example}".`);
+      report(['pattern'], `Put exactly one * where the value is, as in "${example}".`);
     }
   } else if (from !== 'split') {
     if (!name) report([], `A rule from the ${from} needs a name. Add name: ${NAME_EXAMPLES[from]}`);
     else if (from === 'header' && !TOKEN.test(name)) {
       report(['name'], 'This is not a header name. Write one such as user-agent.');
     }
-    if (pattern !== undefined) report(['pattern'], 'Only a host or path has one. Use regex.');
+    if (pattern !== undefined)
+      report(['pattern'], 'Only a host or path rule can have a pattern. Use regex.');
   }
   try {
     new RegExp(regex ?? '');
@@ -101,7 +105,10 @@ function checkJwt(rule: Rule, report: Report): void {
     report(['cookie'], 'This is not the name of a cookie. Write one such as session.');
   }
   if (rule.remember !== undefined) {
-    report(['remember'], "A caller can forge a cookie, so a token's value has none. Remove this.");
+    report(
+      ['remember'],
+      "A caller can forge a cookie, so a token's value cannot be remembered. Remove this.",
+    );
   }
 }
 

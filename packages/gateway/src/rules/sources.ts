@@ -42,7 +42,9 @@ function drop(rule: Rule, reason: string): never {
 
 /** Bytes that are not UTF-8 all decode to U+FFFD, so two tenants would become one. */
 function intact(rule: Rule, text: string | undefined, otherwise = drop): string | undefined {
-  return text?.includes('\ufffd') ? otherwise(rule, 'which is not UTF-8. Encode it so') : text;
+  return text?.includes('\ufffd')
+    ? otherwise(rule, 'which is not UTF-8. Encode it as UTF-8')
+    : text;
 }
 
 function headerText(request: AnyRequest, name: string): string | undefined {

@@ -90,5 +90,5 @@ function hasBody({ headers }: IncomingMessage): boolean {
   const coding = headers['transfer-encoding'];
   if (coding === undefined) return Number(headers['content-length'] ?? 0) > 0;
   if (coding.toLowerCase() === 'chunked') return true;
-  throw new RequestRejectedError('The only Transfer-Encoding that is taken is chunked.', 501);
+  throw new RequestRejectedError('The only supported Transfer-Encoding is chunked.', 501);
 }

@@ -81,7 +81,12 @@ export async function startListener(first: Service): Promise<Listener> {
     .on('upgrade', onUpgrade)
     .on('connect', onUpgrade)
     .on('checkExpectation', (req, res) => {
-      begin(req, res).fail(new RequestRejectedError('Only 100-continue can be expected.', 417));
+      begin(req, res).fail(
+        new RequestRejectedError(
+          'The only supported value of the Expect header is 100-continue.',
+          417,
+        ),
+      );
     })
     .on('connection', (socket: Socket) => {
       connections.add(socket);

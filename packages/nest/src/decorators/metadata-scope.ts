@@ -6,7 +6,7 @@ import { keepingThisScope } from './lazy-results.js';
 /**
  * Runs each call of a method in a fresh scope: empty, or with the context that `from` finds in the
  * call's arguments. An Observable, generator or lazy query that the method gives runs there too. It
- * may stand above or below other decorators.
+ * may be written above or below other decorators.
  *
  * @example @Cron('0 3 * * *') @MetadataScope() async cleanUp() {}
  * @example @MetadataScope((job: Job) => job.data.context) async process(job: Job) {}

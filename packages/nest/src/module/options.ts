@@ -30,13 +30,19 @@ export interface MetadataContextOptions<Request = AnyRequest>
   extends Omit<InboundOptions<Request>, 'required'>, Omit<OutboundOptions, 'required'> {
   /** The fields of which a request or message must have exactly one value, after the guards. */
   required?: MessageInboundOptions<ExecutionContext>['required'];
-  /** Runs in the place of an event's handlers, when the event lacks a `required` field. */
+  /** Runs instead of an event's handlers when the event fails `required`. */
   onRejected?: MessageInboundOptions<ExecutionContext>['onRejected'];
-  /** Overrides for a gateway's handshake, whose request is Node's and not the platform's. */
+  /**
+   * `trust`, `derive` and `echo` for the handshake of a WebSocket gateway. They override the main
+   * options, and their functions get Node's own request.
+   */
   gateways?: Omit<InboundOptions<IncomingMessage>, 'required'> | undefined;
   /** The microservice transports that carry the context, besides Kafka. Default: none. */
   transports?: readonly TransportName[] | undefined;
-  /** `trust` and `derive` for gRPC calls, which a function written for HTTP never gets. */
+  /**
+   * `trust` and `derive` for gRPC calls. A function among the main options is written for HTTP, so
+   * it is never called for gRPC.
+   */
   grpc?: GrpcOptions | undefined;
 }
 

@@ -47,7 +47,7 @@ export class MetadataContextService {
     return this.current().valuesByKeyFromEnvironment(name);
   }
 
-  /** Runs `fn` in a new scope that holds exactly `input`. */
+  /** Runs `fn` in a new scope that holds exactly `input`. For stored work, use `resume`. */
   run<Args extends unknown[], Result>(
     input: MetadataInput,
     fn: (...args: Args) => Result,

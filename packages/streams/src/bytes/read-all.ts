@@ -6,15 +6,16 @@ import { sideOf } from './side.js';
 
 /** @example const options: ReadAllOptions = { maxBytes: 65_536 }; */
 export interface ReadAllOptions {
-  /** Default: 1 MiB. */
+  /** The most bytes to read. Default: 1 MiB. */
   maxBytes?: number | undefined;
   /** The announced length. Default: that of the split, or the `Content-Length` of a Node message. */
   length?: number | undefined;
 }
 
 /**
- * Reads a stream, such as one side of a split, into one Buffer. Past the limit it gives the stream
- * up, and it does so before reading if the announced length is past it.
+ * Reads a stream, such as one side of a split, into one Buffer. If the stream is larger than
+ * `maxBytes`, it stops reading and rejects with `StreamLimitError`. If the announced length is too
+ * large, it rejects before it reads anything.
  *
  * @example const event = JSON.parse(String(await readAll(copy, { maxBytes: 65_536 })));
  */

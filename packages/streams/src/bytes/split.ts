@@ -11,7 +11,7 @@ import { Side, sideOf } from './side.js';
 export interface SplitOptions {
   /** Which side sets the pace of the source. Default: `slowest`. */
   backpressure?: 'slowest' | 'fastest' | 'original' | 'new' | undefined;
-  /** What a side may have waiting while the other sets the pace. Default: 8 MiB. */
+  /** How many unread bytes a side may hold while the other side sets the pace. Default: 8 MiB. */
   maxLagBytes?: number | undefined;
   /** The announced length, for `readAll`. Default: the `Content-Length` of a Node message. */
   length?: number | undefined;

@@ -111,7 +111,10 @@ export class JsonFramer {
   #startsRecord(byte: number): boolean {
     const expected = this.#expected;
     if (expected === 'nothing') {
-      throw this.#stray(byte, 'The array has ended. For one array a line, set unwrapArray: false.');
+      throw this.#stray(
+        byte,
+        'The array has ended. If each line is an array, set unwrapArray: false.',
+      );
     }
     if (expected === 'anything' && byte === OPEN) this.#expected = 'first element';
     else if (byte === CLOSE && (expected === 'first element' || expected === 'comma')) {

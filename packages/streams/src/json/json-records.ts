@@ -6,7 +6,7 @@ import { checkLimit } from '../options.js';
 
 /** @example const options: JsonRecordsOptions = { maxRecordBytes: 65_536, maxDepth: 16 }; */
 export interface JsonRecordsOptions {
-  /** Default: 1 MiB. */
+  /** The largest size of one record, in bytes. Default: 1 MiB. */
   maxRecordBytes?: number | undefined;
   /** Levels of arrays and objects in one record. Default: 1000. */
   maxDepth?: number | undefined;

@@ -7,11 +7,17 @@ import { openRecords } from './records.js';
 
 /** @example const options: ForEachRecordOptions<Row> = { derive: (row) => ({ 'tenant-id': row.tenant }) }; */
 export interface ForEachRecordOptions<Value> {
-  /** The whole context of a record. It is called in the caller's context, and may build on that. */
+  /**
+   * Gives the whole context of a record, and cannot be async. It is called in the caller's context,
+   * and may build on that.
+   */
   derive: (record: Value, index: number) => MetadataInput;
   /** How many records are handled at once. Default: 1, which keeps their order. */
   concurrency?: number | undefined;
-  /** Takes a record's failure, in that record's scope, so that the others go on. */
+  /**
+   * Called in a record's scope when that record fails. With this option, the other records are
+   * still handled.
+   */
   onError?: ((error: unknown, record: Value, index: number) => unknown) | undefined;
 }
 
@@ -33,7 +39,8 @@ export async function forEachRecord<Value>(
   checkLimit(concurrency, 'concurrency');
   if ([derive, handle, onError || handle].some((given) => typeof given !== 'function')) {
     throw new ConfigurationError(
-      'Call forEachRecord(records, { derive }, handle), with functions, also for onError.',
+      'Call forEachRecord(records, { derive }, handle). Both derive and handle must be ' +
+        'functions, and so must onError if you give it.',
     );
   }
   const source = openRecords(records);
@@ -74,7 +81,10 @@ export async function forEachRecord<Value>(
     const derived = derive(record, index);
     if (!(derived instanceof Promise)) return derived;
     derived.catch(() => {});
-    throw new ConfigurationError('derive must answer at once. Do async work in the handler.');
+    throw new ConfigurationError(
+      'The derive function returned a promise, but must answer at once. ' +
+        'Do the async work in the handler.',
+    );
   });
 
   async function startAll(): Promise<void> {

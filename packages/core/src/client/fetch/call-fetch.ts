@@ -7,7 +7,11 @@ import { withSharedBytes } from './replayable-body.js';
 import { withBodyInThisContext } from './streamed-body.js';
 
 /**
- * Calls `fetch` on `self` with `args`, and with what `beginCall` adds of the current context.
+ * Calls `fetch` with `self` as its `this` and with `args`, and adds the headers that `beginCall`
+ * gives for the current context.
+ *
+ * Not a starting point for an adapter: to wrap a `fetch`, use `withMetadataContext` from
+ * `@ctx/fetch`, which is built on this.
  *
  * @example const wrapped = (...args) => callFetch(fetch, undefined, args, beginCall);
  */

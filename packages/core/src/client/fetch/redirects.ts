@@ -11,8 +11,11 @@ const REDIRECTS = new Set([301, 302, 303, 307, 308]);
 
 /**
  * Calls `fetch` with the context of `call`. It follows redirects itself, as `fetch` would, because
- * `fetch` carries custom headers to any origin and has no hook to stop that. A call that a wrapper
- * further out has settled goes on unchanged.
+ * `fetch` carries custom headers to any origin and has no hook to stop that. If an outer wrapper
+ * has already decided what the call carries, the call is passed on unchanged.
+ *
+ * Not a starting point for an adapter: use `@ctx/fetch`, unless your client calls `fetch` after it
+ * has begun the call with `httpOutbound`.
  *
  * @example return call ? fetchWithContext(fetch, call, input, init) : fetch(input, init);
  */

@@ -6,9 +6,9 @@ import { noteLayerReturned, notes, trailOf } from './notes.js';
 import { adopt, chooseScope, wasOpenedAroundNext } from './rule.js';
 
 /**
- * Starts a middleware, hook or handler in its own request's scope, wherever `next` was called from.
- * A scope that the app opened around `next` is kept. A request without a scope, or a copy of a
- * request, is left alone.
+ * Calls `layer`, which is a middleware, hook or handler, in the scope of its own request, wherever
+ * `next` was called from. If the app opened a scope around `next`, that scope is kept. For a
+ * request that has no scope, or a copy of a request, it only calls `layer`.
  *
  * @example const guarded = (req, res, next) => runAsLayer(req, handler, req, res, next);
  */
@@ -38,17 +38,29 @@ export function beginLayer(root: RequestScope, active: Scope | undefined): Scope
   return (root.lastLayer = chooseScope(stillOpen(active), previous));
 }
 
-/** Ways back into a layer that has begun. They throw and return what their function does. */
+/**
+ * Runs code in the scope of a middleware that has already begun. Both functions return or throw
+ * what their argument does.
+ */
 export interface HeldLayer {
-  /** For what follows the layer. A scope that the app opened around `next` is kept. */
+  /**
+   * Runs what comes after the middleware. If the app opened a scope around `next`, that scope is
+   * kept.
+   */
   next: <Result>(following: () => Result) => Result;
-  /** For a result that comes back to the layer. A newer scope is kept only if it is of the same request. */
+  /**
+   * Runs code that handles a result on its way back to the middleware. A newer scope is kept only
+   * if it belongs to the same request.
+   */
   resume: <Result>(handle: () => Result) => Result;
 }
 
 /**
- * As `runAsLayer`, where there is no request to ask, or where it runs several chains at once. Call it
- * as a layer begins.
+ * Remembers the scope in which a middleware begins, so that the rest of its chain can continue
+ * there. Call it just before the middleware runs.
+ *
+ * Not a starting point for an adapter: use `runAsLayer`, unless there is no request object or one
+ * request runs several chains at once.
  *
  * @example const layer = holdLayer(); middleware(message, () => layer.next(next));
  */
