@@ -71,8 +71,8 @@ function carriable(text: string, field: string): string {
 /**
  * `messageOutbound` for AMQP, NATS and MQTT: a field is one header, its values joined by commas.
  *
- * Not a starting point for an adapter: use `messageOutbound`, unless your protocol cannot repeat a
- * header.
+ * Not a starting point for an adapter: use `messageOutbound`, unless each field must travel as one
+ * text header.
  *
  * @example const add = beginSend(); if (add) options = { ...options, headers: add(options.headers) };
  */
