@@ -135,7 +135,18 @@ describe('a merge past a limit', () => {
     expect(problems).toMatchObject([{ code: 'CTX_LIMIT_EXCEEDED', field: 'AB-Variant' }]);
   });
 
-  it("still throws when the app's own value is the largest, and reports nothing", () => {
+  it("leaves out the caller's longest field when the app's own is longer still", () => {
+    const spread = extract({ ...A, 'ab-variant': 'x'.repeat(2900), processes: 'p'.repeat(2800) });
+    const claims = 'c'.repeat(3000);
+    expect(spread.merge({ claims }, 'REPLACE').toFlat()).toEqual({
+      ...A,
+      processes: 'p'.repeat(2800),
+      claims,
+    });
+    expect(problems).toMatchObject([{ code: 'CTX_LIMIT_EXCEEDED', field: 'AB-Variant' }]);
+  });
+
+  it('still throws when only a short value could make room, and reports nothing', () => {
     expect(() => sent().merge({ note: 'n'.repeat(8185) }, 'REPLACE')).toThrow(/"note"/);
     expect(problems).toEqual([]);
   });
