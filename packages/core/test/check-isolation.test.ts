@@ -114,6 +114,28 @@ describe.concurrent('a mistake', () => {
     expect(await failureOf(check(() => tenants[0]))).toContain(`names ${tenants[0]}.`);
   });
 
+  it('is named when one scope gathers every tenant', async () => {
+    async function act(name: string) {
+      MetadataContext.mergeContext({ 'tenant-id': name }, 'EXTEND');
+      await turn();
+      return tenant()?.length; // gathered
+    }
+    const checking = MetadataContext.run({}, () => checkIsolation('tenant-id', act));
+    expect(await failureOf(checking)).toContain(`${lineOf('gathered')}:`);
+  });
+
+  it.each([
+    [401, new Response('Sign in.', { status: 401 }), 'Sign in as'],
+    [500, { status: 500, headers: {}, data: 'No pool.' }, 'bindCallbacks'],
+    [503, { statusCode: 503, headers: {} }, 'Mend that error'],
+    [502, { status: () => 502, headers: () => ({}), text: () => '' }, 'Mend that error'],
+  ])('is assumed for status %i, though a logger saw each tenant', async (status, answer, fix) => {
+    const message = await failureOf(
+      check(() => (answer instanceof Response ? answer.clone() : answer)),
+    );
+    expect(message).toMatch(new RegExp(`^The work was not done.*status ${status}.*${fix}`));
+  });
+
   it('is assumed when no tenant reaches the context', async () => {
     const refused = () => new Response('Sign in.', { status: 401 });
     const message = await failureOf(checkIsolation('tenant-id', refused));
@@ -175,6 +197,20 @@ describe('a right app', () => {
     await failureOf(check(lazily(), { ignore: [lineOf('start-up').slice(0, -1)] }));
   });
 
+  it('may ignore a file by the end of its path, but not by a part of its name', async () => {
+    function lazily() {
+      let started: unknown;
+      return () => Boolean((started ??= tenant())); // first use
+    }
+    await check(lazily(), { ignore: [`./test/${lineOf('first use')}`] });
+    await failureOf(check(lazily(), { ignore: [lineOf('first use').slice(1)] }));
+  });
+
+  it("passes when each tenant is refused another's data, or has data with a status", async () => {
+    expect((await check(() => new Response(null, { status: 404 }))).places).not.toEqual([]);
+    expect((await check(() => ({ status: 500 }))).places).not.toEqual([]);
+  });
+
   it('passes under fake timers', async () => {
     vi.useFakeTimers();
     onTestFinished(() => void vi.useRealTimers());
@@ -197,6 +233,9 @@ describe('an answer', () => {
     ["a Response's body", (name) => new Response(name)],
     ["a Response's header", (name) => new Response(null, { headers: { owner: name } })],
     ['a list of Responses', (name) => [new Response(name)]],
+    ['headers that are an object', (name) => ({ text: () => '', headers: { owner: name } })],
+    ['headers from a method', (name) => ({ text: () => '', headers: () => ({ owner: name }) })],
+    ['a body that toJSON leaves out', (name) => ({ toJSON: () => ({}), body: Buffer.from(name) })],
     ['bytes', (name) => ({ body: Buffer.from(name) })],
     ['a key', (name) => ({ [name]: 1n })],
     ['a Map of Sets', (name) => new Map([[1, new Set([name])]])],

@@ -2,7 +2,10 @@ import { isAnyArrayBuffer, isMap, isNativeError, isSet } from 'node:util/types';
 import { kindOf } from '../base/describe.js';
 
 type Members = Partial<Record<'text' | 'toJSON' | 'pipe' | 'then', () => unknown>> & {
-  headers?: Iterable<unknown>;
+  headers?: unknown;
+  body?: unknown;
+  status?: unknown;
+  statusCode?: unknown;
   bodyUsed?: boolean;
 };
 
@@ -14,14 +17,24 @@ function refuse(what: string): never {
   );
 }
 
+/** Clients give a response's headers as an iterable, as an object, or from a method. */
+function headersOf(response: Members): unknown {
+  const { headers } = response;
+  const given: unknown = typeof headers === 'function' ? headers.call(response) : headers;
+  return Symbol.iterator in Object(given) ? [...(given as Iterable<unknown>)] : given;
+}
+
 /** What `value` holds, one level down. */
 async function partsOf(value: Members): Promise<unknown[]> {
   if (ArrayBuffer.isView(value) || isAnyArrayBuffer(value)) {
     return [new TextDecoder().decode(value as ArrayBuffer)];
   }
   if (value.bodyUsed) refuse('a Response whose body was read');
-  if (typeof value.text === 'function') return [await value.text(), ...(value.headers ?? [])];
-  if (typeof value.toJSON === 'function') return [value.toJSON()];
+  if (typeof value.text === 'function') return [await value.text(), headersOf(value)];
+  // The toJSON of supertest's response leaves out a body that is not text.
+  if (typeof value.toJSON === 'function') {
+    return [value.toJSON(), ArrayBuffer.isView(value.body) && value.body];
+  }
   if (Array.isArray(value) || isMap(value) || isSet(value))
     return [...(value as Iterable<unknown>)];
   if (isNativeError(value)) return [value.message, value.cause, { ...value }];
@@ -48,4 +61,14 @@ export async function textOfAnswer(answer: unknown): Promise<string> {
     }
   }
   return texts.join('\n');
+}
+
+/**
+ * The status of a response which says that the work was not done. Other refusals count as work, as
+ * a test may ask for another tenant's data on purpose.
+ */
+export function failedStatusOf(answer: unknown): number | undefined {
+  const { headers, status, statusCode } = Object(answer) as Members;
+  const code: unknown = typeof status === 'function' ? status.call(answer) : (status ?? statusCode);
+  return headers && typeof code === 'number' && (code === 401 || code >= 500) ? code : undefined;
 }

@@ -2,8 +2,8 @@ import { setTimeout } from 'node:timers/promises';
 import { ConfigurationError } from '../base/errors.js';
 import { checkOptionNames } from '../base/option-checks.js';
 import type { MetadataKey } from '../fields/keys.js';
-import { textOfAnswer } from './answers.js';
-import { failure, showPlace } from './failure.js';
+import { failedStatusOf, textOfAnswer } from './answers.js';
+import { failure, notDone, showPlace, type IsolationError } from './failure.js';
 import { Round } from './round.js';
 import { checkTenants, madeUpTenants, otherTenantsIn } from './tenants.js';
 import { watchUses, type Use } from './uses.js';
@@ -68,17 +68,30 @@ async function waitForLateWork(isComplete: () => boolean, mostMs: number): Promi
   }
 }
 
+/** Whether `entry` is the end of the file's path in `line`, with or without the line's number. */
+function isNamed(line: string, entry: string): boolean {
+  const slashed = (path: string) => `/${path.replaceAll('\\', '/').replace(/^\.?\//, '')}:`;
+  return slashed(line).includes(slashed(entry));
+}
+
 /** Each tenant's answer as text. If one fails, it still waits for the others. */
 async function answersOf(tenants: readonly string[], act: (tenant: string) => unknown) {
-  const answers = tenants.map(async (name) => [name, await textOfAnswer(await act(name))] as const);
-  await Promise.allSettled(answers);
-  return new Map(await Promise.all(answers));
+  let undone: IsolationError | undefined;
+  const texts = tenants.map(async (name) => {
+    const answer = await act(name);
+    const text = await textOfAnswer(answer);
+    const status = failedStatusOf(answer);
+    if (status) undone ??= notDone(name, status, text);
+    return [name, text] as const;
+  });
+  await Promise.allSettled(texts);
+  return { answers: new Map(await Promise.all(texts)), undone };
 }
 
 /**
  * Calls `act` for several tenants at once, against an app in this process. Rejects with
- * `IsolationError` if some code runs as only some of them, if an answer names another tenant, or if
- * a tenant never appears in the context.
+ * `IsolationError` if some code runs as only some of them, if an answer names another tenant, if a
+ * tenant never appears in the context, or if a response has status 401 or 5xx.
  *
  * @example test('tenants stay apart', () => checkIsolation('tenant-id', (tenant) => getOrders(tenant)));
  */
@@ -98,22 +111,25 @@ export async function checkIsolation(
 
   function record(use: Use): void {
     const lines = use.place.split('\n');
-    if (ignore.some((entry) => lines.some((line) => `${line}:`.includes(`${entry}:`)))) return;
+    if (ignore.some((entry) => lines.some((line) => isNamed(line, entry)))) return;
     if (use.tenants.length === 0) withoutTenant.add(use.place);
-    for (const tenant of use.tenants) {
-      const isOurs = tenants.includes(tenant);
-      (isOurs ? places : withOtherTenant).add(use.place);
-      if (isOurs) round.add(use, tenant);
-      unseen.delete(tenant);
-    }
+    const ours = use.tenants.filter((tenant) => tenants.includes(tenant));
+    if (ours.length < use.tenants.length) withOtherTenant.add(use.place);
+    for (const tenant of ours) unseen.delete(tenant);
+    if (ours[0] === undefined) return;
+    places.add(use.place);
+    // A context that has gathered several tenants runs as the first, which firstValue() gives.
+    round.add(use, ours[0]);
   }
 
   const mixed = new Map<string, string[]>();
-  const stopWatching = watchUses(key, record);
+  let firstUndone: IsolationError | undefined;
+  const watching = watchUses(key, record);
   try {
     for (const group of groupsOf(tenants, rounds)) {
       round = new Round(group);
-      const answers = await answersOf(group, act);
+      const { answers, undone } = await answersOf(group, act);
+      firstUndone ??= undone;
       for (const [own, text] of answers) {
         const others = otherTenantsIn(text, own, tenants);
         if (others.length > 0) mixed.set(own, others);
@@ -124,10 +140,11 @@ export async function checkIsolation(
       throw failure(key, { places: round.unevenPlaces(), mixed, unseen: [...unseen], answers });
     }
   } finally {
-    stopWatching();
+    watching.close();
   }
   // Not thrown earlier, as a later round may find the line.
   if (mixed.size > 0) throw failure(key, { places: [], mixed, unseen: [], answers: new Map() });
+  if (firstUndone) throw firstUndone;
   const show = (found: Set<string>) => [...found].map((place) => showPlace(place));
   return {
     tenants,

@@ -106,3 +106,16 @@ export function failure(key: string, { places, mixed, unseen, answers }: Finding
   ];
   return new IsolationError(paragraphs.join('\n\n'));
 }
+
+/** A logger may have seen each tenant, though the code that could mix them up never ran. */
+export function notDone(tenant: string, status: number, text: string): IsolationError {
+  return new IsolationError(
+    `The work was not done, so the check cannot vouch for it. The answer for ${tenant} had status ` +
+      `${status}: ${quote(text)}. ` +
+      (status === 401
+        ? 'Sign in as the tenant, or name tenants that the app knows in the option tenants.'
+        : 'Mend that error first. If it is a MissingMetadataError, a shared pool or queue may ' +
+          'have lost the context: wrap it in bindCallbacks().') +
+      ' If the work is meant to end so, return the body in place of the response.',
+  );
+}

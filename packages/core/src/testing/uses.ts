@@ -1,5 +1,6 @@
 import { stackFrames } from '../base/app-line.js';
-import { state } from '../base/shared-state.js';
+import type { Closeable } from '../base/closeable.js';
+import { listenToUses } from '../base/use-listeners.js';
 import { contextOf } from '../context/metadata-context.js';
 import { currentScope } from '../context/scope.js';
 import { textOf, valuesOf } from '../fields/fields.js';
@@ -36,24 +37,7 @@ function currentUse(key: string): Use {
   return { tenants, paths, place: paths.at(-1)?.lines ?? 'an unknown line' };
 }
 
-/** The listeners hang on the hook, so that checks from two copies of this package share it. */
-type Hook = (() => void) & { listeners: Set<() => void> };
-
-function newHook(): Hook {
-  const listeners = new Set<() => void>();
-  function tellListeners(): void {
-    for (const listener of listeners) listener();
-  }
-  return Object.assign(tellListeners, { listeners });
-}
-
-/** Tells `record` of each use of the context, until the function that it returns is called. */
-export function watchUses(key: string, record: (use: Use) => void): () => void {
-  const { listeners } = (state.onUse ??= newHook()) as Hook;
-  const listener = () => record(currentUse(key));
-  listeners.add(listener);
-  return () => {
-    listeners.delete(listener);
-    if (listeners.size === 0) state.onUse = undefined;
-  };
+/** Tells `record` of each use of the context, until the result is closed. */
+export function watchUses(key: string, record: (use: Use) => void): Closeable {
+  return listenToUses(() => record(currentUse(key)));
 }
