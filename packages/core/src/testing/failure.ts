@@ -79,7 +79,7 @@ function describeUnseen(key: string, unseen: readonly string[], sample = ''): st
   if (unseen.length === 0) return [];
   return [
     `No code used a context whose ${quote(key)} was ${unseen.join(' or ')}, so the check cannot ` +
-      `vouch for them. The answer for ${unseen[0]} was ${quote(sample)}. Make sure that:` +
+      `tell whether they are kept apart. The answer for ${unseen[0]} was ${quote(sample)}. Make sure that:` +
       bullets([
         'The app accepts these tenants. If it knows only its own, name them in the option tenants.',
         `The app runs in this process, and has ${quote(key)} among its fields.`,
