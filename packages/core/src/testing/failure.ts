@@ -79,7 +79,8 @@ function describeUnseen(key: string, unseen: readonly string[], sample = ''): st
   if (unseen.length === 0) return [];
   return [
     `No code used a context whose ${quote(key)} was ${unseen.join(' or ')}, so the check cannot ` +
-      `tell whether they are kept apart. The answer for ${unseen[0]} was ${quote(sample)}. Make sure that:` +
+      `tell whether they are kept apart. ` +
+      `The answer for ${unseen[0]} was ${quote(sample)}. Make sure that:` +
       bullets([
         'The app accepts these tenants. If it knows only its own, name them in the option tenants.',
         `The app runs in this process, and has ${quote(key)} among its fields.`,
@@ -110,7 +111,7 @@ export function failure(key: string, { places, mixed, unseen, answers }: Finding
 /** A logger may have seen each tenant, though the code that could mix them up never ran. */
 export function notDone(tenant: string, status: number, text: string): IsolationError {
   return new IsolationError(
-    `The work was not done, so the check cannot vouch for it. The answer for ${tenant} had status ` +
+    `The work was not done, so the check proves nothing. The answer for ${tenant} had status ` +
       `${status}: ${quote(text)}. ` +
       (status === 401
         ? 'Sign in as the tenant, or name tenants that the app knows in the option tenants.'
