@@ -1,18 +1,10 @@
 import type { MetadataContext } from '@ctx/core';
-import type { Axios, AxiosRequestTransformer, InternalAxiosRequestConfig } from 'axios';
+import type { Axios, AxiosRequestTransformer } from 'axios';
+import type { Config, Unhook } from './config.js';
 import { copyOf, Fields, NOTHING, type Rules } from './fields.js';
 import { hasProcessHook, keepFromProcessHook } from './process-hook.js';
 import { hookRedirects } from './redirects.js';
 import { isStreamed, withByteChunks } from './stream-body.js';
-
-/**
- * Until a call ends, `ctxUndo` takes it off its config, or off a copy that is sent again. It is a
- * plain member because copies keep nothing else: older axios drops symbols.
- */
-export type Config = InternalAxiosRequestConfig & { ctxUndo?: (config: Config) => void };
-
-/** Gives a config, or a copy of it, the app's own value of an option back. */
-export type Unhook = (config: Config) => void;
 
 /** One call, from before its interceptors to its end. */
 export class Call {

@@ -1,7 +1,7 @@
 import { runAsSettled, settledHeaders } from '@ctx/core/adapter';
 import type { AxiosAdapter } from 'axios';
 import { adapterOf } from './adapter.js';
-import type { Config, Unhook } from './call.js';
+import type { Config, Unhook } from './config.js';
 import { redirectUrl, urlOf } from './url.js';
 
 interface Transport {

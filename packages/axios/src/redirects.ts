@@ -2,7 +2,7 @@ import { bindAsyncIterable } from '@ctx/core';
 import { callFetch, type OutboundCall } from '@ctx/core/adapter';
 import type { InternalAxiosRequestConfig as Config } from 'axios';
 import { adapterOf } from './adapter.js';
-import type { Unhook } from './call.js';
+import type { Unhook } from './config.js';
 import { writeHeader, type Headers } from './headers.js';
 import { globalDispatcher, missingDispatcher } from './internals.js';
 import { isStreamed } from './stream-body.js';

@@ -1,4 +1,5 @@
-import type { Call, Config } from './call.js';
+import type { Call } from './call.js';
+import type { Config } from './config.js';
 import type { InterceptorLists, Visit } from './internals.js';
 
 type Walk = (visit: Visit) => void;
