@@ -3,6 +3,7 @@
 import Slugger from 'github-slugger';
 import { existsSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { checkGuideLength, checkReference } from './docs-coverage.js';
 import { ROOT, run, runChecks } from './shell.js';
 
 const BLOCK = /^(?:<!-- from: (\S+) -->\n+)?```(\w*)\n(.*?)^```$/gms;
@@ -79,5 +80,7 @@ await runChecks([
     'links and shown files',
     async () => (faults.length ? Promise.reject(new Error(faults.join('\n'))) : undefined),
   ],
+  ['the reference', checkReference],
+  ['the length of the README and guides', checkGuideLength],
   ['code in the docs', typeCheck],
 ]);

@@ -74,7 +74,7 @@ export const axiosAddOns = [
     plain: 'wrong',
     // Each call sends its own context before the cache is asked, so no line stands out.
     named: 'answer',
-    fix: '[The tenant in the key](#a-cache)',
+    fix: '[The tenant in the key](recipes.md#a-cache)',
     mount: calling((client, { fixed }) => {
       const generateKey = (request) => tenantKey(defaultKeyGenerator(request));
       setupCache(client, fixed ? { generateKey } : {});

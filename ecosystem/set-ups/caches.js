@@ -8,7 +8,7 @@ import pMemoize from 'p-memoize';
 import { decorate, mountNest } from '../harness/nest.js';
 import { tenant, tenantKey, work } from './tenant.js';
 
-const IN_THE_KEY = '[The tenant in the key](#a-cache)';
+const IN_THE_KEY = '[The tenant in the key](recipes.md#a-cache)';
 
 const cacheOf = (name, use, create) => ({
   name,
@@ -84,7 +84,7 @@ export const cachesAndLoaders = [
     // A batch holds only what is asked for in one tick.
     together: true,
     plain: 'wrong',
-    fix: '[A batch for each tenant](#a-shared-batch)',
+    fix: '[A batch for each tenant](recipes.md#a-shared-dataloader)',
     mount({ app, fixed }) {
       const loader = new DataLoader(batch, { cache: false });
       const load = fixed ? loaderForEachTenant() : (key) => loader.load(key);

@@ -74,7 +74,7 @@ export const loggers = [
     name: 'winston',
     use: 'The tenant from a `format`, behind a slow transport',
     plain: 'wrong',
-    fix: '[A getter in `defaultMeta`](#a-hook-that-runs-late)',
+    fix: '[A getter in `defaultMeta`](recipes.md#logs-with-winston)',
     logs: true,
     mount({ app, fixed, logged }) {
       const log = (line, done) => {
@@ -106,7 +106,7 @@ export const loggers = [
     name: '@sentry/node',
     use: 'The tenant read in `beforeSendTransaction`',
     plain: 'wrong',
-    fix: '[A tag that the request sets](#a-hook-that-runs-late)',
+    fix: '[A tag that the request sets](#sentry)',
     logs: true,
     mount({ app, fixed, logged, atEnd }) {
       Sentry.initWithoutDefaultIntegrations({

@@ -24,7 +24,7 @@ export const prisma = [
     name: '@prisma/client',
     use: 'A query returned from `run(row.context, fn)`',
     plain: 'wrong',
-    fix: '[`resume` in place of `run`](#a-lazy-query)',
+    fix: '[`resume` in place of `run`](recipes.md#prisma)',
     mount(tools) {
       const query = queryAsTenant(tools);
       const runAs = tools.fixed ? MetadataContext.resume : MetadataContext.run;
@@ -46,7 +46,7 @@ export const prisma = [
     name: '@prisma/client',
     use: 'A query returned from the job of a bound p-queue',
     plain: 'wrong',
-    fix: '[`await` it in the job](#a-lazy-query)',
+    fix: '[`await` it in the job](recipes.md#prisma)',
     mount(tools) {
       const query = queryAsTenant(tools);
       const queue = bindCallbacks(new PQueue({ concurrency: 2 }));

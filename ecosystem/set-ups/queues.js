@@ -9,7 +9,7 @@ import { concatMap, from, map, Observable, pipe } from 'rxjs';
 import { decorate, mountNest } from '../harness/nest.js';
 import { tenant, work } from './tenant.js';
 
-const IN_THE_JOB = '[The context in the job](#a-queue-with-one-worker)';
+const IN_THE_JOB = '[The context in the job](recipes.md#a-job-queue)';
 
 const toPayload = (data) => ({ data, context: MetadataContext.current().toJSON() });
 const toWorker = (handle) => (job) => MetadataContext.resume(job.context, () => handle(job.data));
@@ -48,7 +48,7 @@ export const queues = [
     name: 'bullmq',
     use: 'The worker',
     plain: 'none',
-    fix: '[`@ctx/bullmq`](#bullmq)',
+    fix: '[`@ctx/bullmq`](reference/messages.md#bullmq)',
     logs: true,
     mount({ app, fixed, servers, atEnd, unique, logged }) {
       const connection = { url: servers.redis };
@@ -67,7 +67,7 @@ export const queues = [
     name: '@nestjs/cqrs',
     use: 'The command of a saga with `concatMap`',
     plain: 'wrong',
-    fix: '[Each event tied to its context](#an-rxjs-queue)',
+    fix: '[Each event tied to its context](recipes.md#a-saga-or-another-rxjs-queue)',
     async mount(tools) {
       const handled = new EventEmitter();
       class Ship {

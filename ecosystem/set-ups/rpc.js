@@ -18,7 +18,7 @@ export const rpc = [
     name: '@trpc/client',
     use: 'One client with `httpBatchLink` for all requests',
     plain: 'wrong',
-    fix: '[`httpLink`](#a-shared-batch)',
+    fix: '`httpLink` in its place',
     async mount({ app, fixed, listen }) {
       const trpc = initTRPC.create();
       const router = trpc.router({ tenant: trpc.procedure.query(() => tenant()) });

@@ -7,7 +7,7 @@ async function start(name, env) {
   const port = await freePort();
   const main = join(import.meta.dirname, '../src/two-services', name);
   const child = spawn(process.execPath, ['--import', 'tsx', main], {
-    cwd: import.meta.dirname,
+    cwd: join(import.meta.dirname, '..'),
     env: { ...process.env, METADATA_FIELDS: 'campaign', no_proxy: '127.0.0.1', PORT: port, ...env },
     stdio: 'inherit',
   });
@@ -16,13 +16,21 @@ async function start(name, env) {
   return port;
 }
 
-it("carries each caller's campaign through the storefront to the prices", async () => {
-  const port = await start('storefront.ts', { PRICES: `127.0.0.1:${await start('prices.ts')}` });
-  const callers = [{ campaign: 'spring' }, { campaign: 'autumn' }, {}];
-  const replies = await Promise.all(callers.map((headers) => send(port, { headers })));
-  expect(replies.map(({ text }) => JSON.parse(text))).toEqual([
-    { campaign: 'spring', price: 80 },
-    { campaign: 'autumn', price: 100 },
-    { price: 100 },
-  ]);
-}, 120_000);
+it.each([
+  ['Express', ''],
+  ['Nest', 'nest-'],
+])(
+  "carries each caller's campaign through the storefront to the prices, on %s",
+  async (_, prefix) => {
+    const PRICES = `127.0.0.1:${await start(`${prefix}prices.ts`)}`;
+    const port = await start(`${prefix}storefront.ts`, { PRICES });
+    const callers = [{ campaign: 'spring' }, { campaign: 'autumn' }, {}];
+    const replies = await Promise.all(callers.map((headers) => send(port, { headers })));
+    expect(replies.map(({ text }) => JSON.parse(text))).toEqual([
+      { campaign: 'spring', price: 80 },
+      { campaign: 'autumn', price: 100 },
+      { price: 100 },
+    ]);
+  },
+  120_000,
+);

@@ -5,7 +5,10 @@ import { expect, it, onTestFinished } from 'vitest';
 import { parse } from 'yaml';
 import { startNginx } from './start-nginx.js';
 
-const PAGE = readFileSync(new URL('../../../../docs/operators.md', import.meta.url), 'utf8');
+const PAGE = readFileSync(
+  new URL('../../../../docs/reference/deployment.md', import.meta.url),
+  'utf8',
+);
 const FIELDS = /^METADATA_FIELDS=(.*)/m.exec(PAGE)[1].split(',');
 const blocks = (language) =>
   PAGE.split(`\`\`\`${language}\n`)
