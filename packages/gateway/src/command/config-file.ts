@@ -2,9 +2,10 @@ import { configure, ConfigurationError } from '@ctx/core';
 import { z } from 'zod';
 import { accessLogSchema } from '../log/access-log.js';
 import { proxiesSchema } from '../server/forwarded.js';
-import { routeShape, upstreamSchema, type Route } from '../routing/routes.js';
+import { routeShape, upstreamSchema } from '../routing/routes.js';
 import { jwtFields, ruleConflict, trustConflict } from '../rules/jwt-conflicts.js';
-import { fieldMistake, type Rule } from '../rules/rule-schema.js';
+import { fieldMistake } from '../rules/rule-schema.js';
+import type { Rule } from '../rules/rule.js';
 import {
   describeMistake,
   positiveInteger,
@@ -12,24 +13,10 @@ import {
   validate,
   type Mistake,
 } from '../option-schema.js';
-import type { ServeOptions } from '../server/serve.js';
-import type { ConfigFile } from './read-file.js';
+import type { Config, ConfigFile } from './config.js';
 import { sharedRulesSchema } from './shared-rules.js';
 import { warningsOf } from './warnings.js';
 import { readYaml, type LineMistake } from './yaml-file.js';
-
-/** A checked `gateway.yaml`. */
-export interface Config extends Omit<ServeOptions, 'host' | 'port'> {
-  listen?: { host: string | undefined; port: number } | undefined;
-  fields?: string[] | undefined;
-  trust?: boolean | string[] | undefined;
-  echo?: string[] | undefined;
-  destinations?: string[] | undefined;
-  maxBodyBytes?: number | undefined;
-  preflights?: boolean | undefined;
-  rules?: Rule[] | undefined;
-  routes: (Route & { upstream: string; rules?: Rule[] | undefined })[];
-}
 
 const BOOLEANS = [
   'trust',

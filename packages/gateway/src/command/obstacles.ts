@@ -1,7 +1,7 @@
 import { once } from 'node:events';
 import { createServer } from 'node:net';
 import { logFileObstacle } from '../log/access-log.js';
-import type { ConfigFile } from './read-file.js';
+import type { ConfigFile } from './config.js';
 import type { LineMistake } from './yaml-file.js';
 
 /** A running gateway may hold the port, so the address is tried with another. */

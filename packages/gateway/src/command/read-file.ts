@@ -1,17 +1,10 @@
 import { readFileSync } from 'node:fs';
-import { readConfig, type Config } from './config-file.js';
+import { readConfig } from './config-file.js';
+import type { ConfigFile } from './config.js';
 import type { LineMistake } from './yaml-file.js';
 
 export function errorOf(file: string, mistakes: readonly LineMistake[]): Error {
   return new Error(mistakes.map(({ line, message }) => `${file}:${line}: ${message}`).join('\n'));
-}
-
-export interface ConfigFile {
-  config: Config;
-  /** What is valid, but hardly meant. */
-  warnings: string[];
-  /** Of the keys that only the machine can judge. */
-  lines: { listen: number; accessLog: number };
 }
 
 /** Reads and checks a file, or throws all its mistakes. */

@@ -6,12 +6,11 @@ import { describeCause, loggedPath } from '../log/entry.js';
 import { gatewayOf } from '../routing/create-gateway.js';
 import type { Filter, Handler } from '../routing/filters.js';
 import { filterOf } from '../rules/derive-filter.js';
-import type { Rule } from '../rules/rule-schema.js';
+import type { Rule } from '../rules/rule.js';
 import type { ServeOptions } from '../server/serve.js';
 import { Verifiers } from '../tokens/verifiers.js';
 import { UpstreamError } from '../upstream/upstream-error.js';
-import type { Config } from './config-file.js';
-import type { ConfigFile } from './read-file.js';
+import type { Config, ConfigFile } from './config.js';
 
 export interface Loaded {
   gateway: Handler;

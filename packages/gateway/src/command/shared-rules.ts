@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { validate } from '../option-schema.js';
-import { rulesSchema, type Rule } from '../rules/rule-schema.js';
+import { rulesSchema } from '../rules/rule-schema.js';
+import type { Rule } from '../rules/rule.js';
 
 /**
  * Checks a list of rules once, however many routes have it through an alias. Lists with equal rules

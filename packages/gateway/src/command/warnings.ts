@@ -1,6 +1,6 @@
 import { configure, MetadataContext } from '@ctx/core';
 import { httpOutbound } from '@ctx/core/adapter';
-import type { Config } from './config-file.js';
+import type { Config } from './config.js';
 
 /** Each of these is valid, and leaves an upstream without the context that one would expect. */
 export function warningsOf({ fields, destinations, routes }: Config): string[] {

@@ -15,7 +15,8 @@ import { forwardWeb, type Trip } from '../upstream/web-forward.js';
 import { admission } from './admission.js';
 import { offerDirectWay, onlyRules } from './direct.js';
 import { chain, filtersSchema, type Filter, type Handler } from './filters.js';
-import { router, routeShape, upstreamSchema, type Route } from './routes.js';
+import { router, routeShape, upstreamSchema } from './routes.js';
+import type { Route } from './route.js';
 
 /** @example const options: GatewayOptions = { routes: [{ upstream: 'http://localhost:3000' }] }; */
 export interface GatewayOptions extends InboundOptions<Request> {

@@ -1,7 +1,7 @@
 import { wireName } from '../http/hosts.js';
 import { prefixOf, readingsOf, segmentsOf } from '../http/paths.js';
 import { hostOf, targetOf, type AnyRequest } from '../http/request-view.js';
-import type { Route } from './routes.js';
+import type { Route } from './route.js';
 
 /** A tree of the labels of hosts, or the segments of paths. The part `*` stands for any. */
 class Tree<Value> {

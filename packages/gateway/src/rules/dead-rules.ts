@@ -1,5 +1,5 @@
 import { MetadataContext } from '@ctx/core';
-import type { Rule } from './rule-schema.js';
+import type { Rule } from './rule.js';
 
 /** Names each rule that reads a header which `trust` has removed by then. */
 export function deadRuleWarnings(

@@ -6,7 +6,8 @@ import { checked, positiveInteger, strictObject } from '../option-schema.js';
 import type { Filter } from '../routing/filters.js';
 import { Verifiers } from '../tokens/verifiers.js';
 import { hasJsonType, readJson } from './json-body.js';
-import { rulesSchema, type Rule } from './rule-schema.js';
+import { rulesSchema } from './rule-schema.js';
+import type { Rule } from './rule.js';
 import { compileRules, type Values } from './rules.js';
 
 /** @example const options: DeriveFilterOptions = { maxBodyBytes: 65_536 }; */

@@ -2,7 +2,8 @@ import { ConfigurationError, type MetadataInput } from '@ctx/core';
 import type { AnyRequest } from '../http/request-view.js';
 import { checked } from '../option-schema.js';
 import { Verifiers } from '../tokens/verifiers.js';
-import { rulesSchema, type Rule } from './rule-schema.js';
+import { rulesSchema } from './rule-schema.js';
+import type { Rule } from './rule.js';
 import { compileRules, type Values } from './rules.js';
 
 type Derived<Given> = [Extract<Given, { from: 'jwt' }>] extends [never]

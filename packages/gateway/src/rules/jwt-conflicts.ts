@@ -1,4 +1,4 @@
-import type { Rule } from './rule-schema.js';
+import type { Rule } from './rule.js';
 
 /** The fields, in lower case, that some rule takes from a token. */
 export function jwtFields(lists: Iterable<readonly Rule[]>): Set<string> {

@@ -2,7 +2,7 @@ import type { RequestRejectedError } from '@ctx/core';
 import { headerOf, type AnyRequest } from '../http/request-view.js';
 import { insufficientToken, invalidToken, missingToken } from '../tokens/token-refusals.js';
 import type { Claims, Expectations, Verifiers } from '../tokens/verifiers.js';
-import type { Rule } from './rule-schema.js';
+import type { Rule } from './rule.js';
 import { cookieOf, describeSource, sourceOf } from './sources.js';
 import { Absence, refinerOf, Unusable, usable, type Outcome } from './values.js';
 

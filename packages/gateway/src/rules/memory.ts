@@ -1,6 +1,6 @@
 import { notesOf } from '../http/notes.js';
 import { headerOf, type AnyRequest } from '../http/request-view.js';
-import type { Rule } from './rule-schema.js';
+import type { Rule } from './rule.js';
 import { cookieOf } from './sources.js';
 import { Unusable, usable } from './values.js';
 

@@ -2,7 +2,7 @@ import { RequestRejectedError } from '@ctx/core';
 import type { AnyRequest } from '../http/request-view.js';
 import { hasJsonType } from './json-body.js';
 import { memoryOf } from './memory.js';
-import type { Rule } from './rule-schema.js';
+import type { Rule } from './rule.js';
 import { describeSource, sourceOf } from './sources.js';
 import { Absence, refinerOf, Unusable, usable, type Outcome } from './values.js';
 

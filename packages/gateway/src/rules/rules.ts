@@ -4,7 +4,7 @@ import { headerOf, type AnyRequest } from '../http/request-view.js';
 import type { Verifiers } from '../tokens/verifiers.js';
 import { jwtField } from './jwt-field.js';
 import { plainField } from './plain-field.js';
-import type { Rule } from './rule-schema.js';
+import type { Rule } from './rule.js';
 import { Absence, type Outcome } from './values.js';
 
 export type Values = Record<string, string | undefined>;

@@ -11,7 +11,7 @@ import {
   type Comparison,
 } from '../http/paths.js';
 import { headerOf, hostOf, targetOf, type AnyRequest } from '../http/request-view.js';
-import type { Rule } from './rule-schema.js';
+import type { Rule } from './rule.js';
 import { Unusable, type Refine } from './values.js';
 
 /** Finds a rule's text in a request and its parsed body, or the claims of its token. */

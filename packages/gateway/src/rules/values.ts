@@ -1,6 +1,6 @@
 import { InvalidMetadataError, MetadataContext } from '@ctx/core';
 import { wireName } from '../http/hosts.js';
-import type { Rule } from './rule-schema.js';
+import type { Rule } from './rule.js';
 
 /** A rule found something that cannot be its field's value. The request itself is clear. */
 export class Unusable extends Error {}
