@@ -239,6 +239,11 @@ describe.skipIf(missingServer('rabbitmq-server'))('on RabbitMQ', () => {
       expect(await told).toBe(null);
     });
 
+    it("refuses onRejected alone, which would switch off its connection's required", async () => {
+      const channel = await withMetadataContext(await open(), { required }).createChannel();
+      expect(() => withMetadataContext(channel, { onRejected() {} })).toThrow(/both in one call/);
+    });
+
     it('fails in the way of each API', async () => {
       const channel = await withMetadataContext(await open(), { required }).createChannel();
       expect(() => channel.sendToQueue('queue', BODY)).toThrow(/Nothing was sent/);

@@ -324,6 +324,11 @@ describe.skipIf(missingServer('redis-server'))('on Redis', () => {
       expect(await until(work(queue, wrapped(options)).jobs, 1)).toEqual([['tick', {}]]);
     });
 
+    it('refuses onRejected alone, which would switch off an earlier required', () => {
+      const again = () => withMetadataContext(wrapped({ required }), { onRejected() {} });
+      expect(again).toThrow(/both in one call/);
+    });
+
     it('lets no worker start without onRejected', async () => {
       const process = async () => {};
       expect(() => new Worker('mail', process, wrapped({ required }))).toThrow(/needs onRejected/);

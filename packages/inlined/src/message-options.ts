@@ -1,3 +1,4 @@
+import { ConfigurationError } from '@ctx/core';
 import {
   checkOptionNames,
   type MessageInboundOptions,
@@ -11,6 +12,13 @@ export function byDirection<Payload>(
 ): { outbound: MessageOutboundOptions; inbound: MessageInboundOptions<Payload> } {
   checkOptionNames(options, ['existing', 'required', 'onRejected'], owner);
   const { existing, required, onRejected } = options;
+  // Whoever adds it to a client that has `required` already would switch that off unawares.
+  if (onRejected && !('required' in options)) {
+    throw new ConfigurationError(
+      `The option onRejected of ${owner} has no effect without required. Give both in one call, ` +
+        "as a later call's options replace the earlier ones: { required: ['tenant-id'], onRejected }.",
+    );
+  }
   return {
     // A function is asked about a message that has arrived, so it says nothing about sending.
     outbound: { existing, required: typeof required === 'function' ? undefined : required },

@@ -68,6 +68,11 @@ it("names the member of kafkajs's logger that it relies on, if that is missing",
 describe('required', () => {
   const required = ['tenant-id'];
 
+  it("refuses onRejected alone, which would switch off its Kafka's required", () => {
+    const consumer = withMetadataContext(kafka.client(), { required }).consumer({ groupId: 'g' });
+    expect(() => withMetadataContext(consumer, { onRejected() {} })).toThrow(/both in one call/);
+  });
+
   it('lets onRejected send a dead letter through a producer that requires the same field', async () => {
     const [topic, value] = [uniqueName(), uniqueName()];
     await kafka.produce(topic, [{ value, headers: { processes: 'p1' } }]);
