@@ -69,7 +69,7 @@ export type AddToMessage = <T extends MessageHeaders>(
 export function messageOutbound(
   options: MessageOutboundOptions = {},
 ): () => AddToMessage | undefined {
-  checkOptionNames(options, ['existing', 'required'], 'a Kafka client');
+  checkOptionNames(options, ['existing', 'required'], 'a message client');
   return sender(options, KAFKA_FORMAT);
 }
 
