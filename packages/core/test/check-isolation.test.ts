@@ -114,6 +114,15 @@ describe.concurrent('a mistake', () => {
     expect(await failureOf(check(() => tenants[0]))).toContain(`names ${tenants[0]}.`);
   });
 
+  it('is named when a connection still has the tenant of an earlier test', async () => {
+    const connection = MetadataContext.run({ 'tenant-id': 'acme' }, () => new AsyncResource('db'));
+    const callback = () => tenant()?.length; // earlier
+    const work = () => connection.runInAsyncScope(callback);
+    const message = await failureOf(check(work));
+    expect(message).toMatch(new RegExp(`${lineOf('earlier')}:.*ran as acme.*bindCallbacks`, 's'));
+    await check(work, { ignore: [lineOf('earlier')] });
+  });
+
   it('is named when one scope gathers every tenant', async () => {
     async function act(name: string) {
       MetadataContext.mergeContext({ 'tenant-id': name }, 'EXTEND');
@@ -126,6 +135,9 @@ describe.concurrent('a mistake', () => {
 
   it.each([
     [401, new Response('Sign in.', { status: 401 }), 'Sign in as'],
+    [400, new Response('No item.', { status: 400 }), 'a request that the app accepts'],
+    [403, new Response('Unknown tenant.', { status: 403 }), 'the option tenants'],
+    [404, new Response('Cannot GET /order', { status: 404 }), 'return the body'],
     [500, { status: 500, headers: {}, data: 'No pool.' }, 'bindCallbacks'],
     [503, { statusCode: 503, headers: {} }, 'Mend that error'],
     [502, { status: () => 502, headers: () => ({}), text: () => '' }, 'Mend that error'],
@@ -188,6 +200,12 @@ describe('a right app', () => {
     expect(report.withOtherTenant).toEqual([expect.stringContaining(lineOf('system'))]);
   });
 
+  it("passes beside another tenant's work that keeps its own pace", async () => {
+    const timer = MetadataContext.run({ 'tenant-id': 'acme' }, () => setInterval(tenant, 1));
+    onTestFinished(() => clearInterval(timer));
+    expect((await check(() => sleep(5, null))).withOtherTenant).not.toEqual([]);
+  });
+
   it('may ignore a lazy start-up by its line, but not by the first digits of that', async () => {
     function lazily() {
       let started: unknown;
@@ -206,8 +224,9 @@ describe('a right app', () => {
     await failureOf(check(lazily(), { ignore: [lineOf('first use').slice(1)] }));
   });
 
-  it("passes when each tenant is refused another's data, or has data with a status", async () => {
-    expect((await check(() => new Response(null, { status: 404 }))).places).not.toEqual([]);
+  it('passes with the body of a refusal that is meant, or with data that has a status', async () => {
+    const refusal = () => new Response('No such order.', { status: 404 });
+    expect((await check(() => refusal().text())).places).not.toEqual([]);
     expect((await check(() => ({ status: 500 }))).places).not.toEqual([]);
   });
 

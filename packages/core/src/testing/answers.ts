@@ -63,12 +63,9 @@ export async function textOfAnswer(answer: unknown): Promise<string> {
   return texts.join('\n');
 }
 
-/**
- * The status of a response which says that the work was not done. Other refusals count as work, as
- * a test may ask for another tenant's data on purpose.
- */
+/** The status of a response which says that the work was not done. */
 export function failedStatusOf(answer: unknown): number | undefined {
   const { headers, status, statusCode } = Object(answer) as Members;
   const code: unknown = typeof status === 'function' ? status.call(answer) : (status ?? statusCode);
-  return headers && typeof code === 'number' && (code === 401 || code >= 500) ? code : undefined;
+  return headers && typeof code === 'number' && code >= 400 ? code : undefined;
 }

@@ -3,7 +3,8 @@ import { ConfigurationError } from '../base/errors.js';
 import { checkOptionNames } from '../base/option-checks.js';
 import type { MetadataKey } from '../fields/keys.js';
 import { failedStatusOf, textOfAnswer } from './answers.js';
-import { failure, notDone, showPlace, type IsolationError } from './failure.js';
+import { failure, notDone, showPlace, stuck, type IsolationError } from './failure.js';
+import { Outsiders } from './outsiders.js';
 import { Round } from './round.js';
 import { checkTenants, madeUpTenants, otherTenantsIn } from './tenants.js';
 import { watchUses, type Use } from './uses.js';
@@ -90,8 +91,9 @@ async function answersOf(tenants: readonly string[], act: (tenant: string) => un
 
 /**
  * Calls `act` for several tenants at once, against an app in this process. Rejects with
- * `IsolationError` if some code runs as only some of them, if an answer names another tenant, if a
- * tenant never appears in the context, or if a response has status 401 or 5xx.
+ * `IsolationError` if some code runs as only some of them, or does the work of all in the context of
+ * an earlier request. It also rejects if an answer names another tenant, if a tenant never appears in
+ * the context, or if a response has a status of 400 or more.
  *
  * @example test('tenants stay apart', () => checkIsolation('tenant-id', (tenant) => getOrders(tenant)));
  */
@@ -106,6 +108,8 @@ export async function checkIsolation(
   const places = new Set<string>();
   const withoutTenant = new Set<string>();
   const withOtherTenant = new Set<string>();
+  const outsiders = new Outsiders();
+  const begun: Round[] = [];
   let round = new Round(tenants);
   const isComplete = () => unseen.size === 0 && round.unevenPlaces().length === 0;
 
@@ -116,7 +120,7 @@ export async function checkIsolation(
     const ours = use.tenants.filter((tenant) => tenants.includes(tenant));
     if (ours.length < use.tenants.length) withOtherTenant.add(use.place);
     for (const tenant of ours) unseen.delete(tenant);
-    if (ours[0] === undefined) return;
+    if (ours[0] === undefined) return outsiders.add(use, round);
     places.add(use.place);
     // A context that has gathered several tenants runs as the first, which firstValue() gives.
     round.add(use, ours[0]);
@@ -128,6 +132,7 @@ export async function checkIsolation(
   try {
     for (const group of groupsOf(tenants, rounds)) {
       round = new Round(group);
+      begun.push(round);
       const { answers, undone } = await answersOf(group, act);
       firstUndone ??= undone;
       for (const [own, text] of answers) {
@@ -142,6 +147,8 @@ export async function checkIsolation(
   } finally {
     watching.close();
   }
+  const stuckPlaces = outsiders.stuckPlaces(begun);
+  if (stuckPlaces.length > 0) throw stuck(stuckPlaces);
   // Not thrown earlier, as a later round may find the line.
   if (mixed.size > 0) throw failure(key, { places: [], mixed, unseen: [], answers: new Map() });
   if (firstUndone) throw firstUndone;

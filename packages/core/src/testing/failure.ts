@@ -1,6 +1,7 @@
 import { sep } from 'node:path';
 import { shareAcrossCopies } from '../base/across-copies.js';
 import { quote } from '../base/describe.js';
+import type { StuckPlace } from './outsiders.js';
 import type { UnevenPlace } from './round.js';
 
 /**
@@ -30,6 +31,8 @@ const AT_THE_CALL =
 const ONCE =
   'If it rightly runs for only some tenants, such as a lazy start-up or a retry, name its line in ' +
   "the option ignore: ['file.ts:12'].";
+const AS_MEANT =
+  "If it rightly runs as that tenant, name its line in the option ignore: ['file.ts:12'].";
 
 const bullets = (fixes: string[]) => fixes.map((fix) => `\n  - ${fix}`).join('');
 
@@ -108,13 +111,29 @@ export function failure(key: string, { places, mixed, unseen, answers }: Finding
   return new IsolationError(paragraphs.join('\n\n'));
 }
 
+/** All the tenants' work went through places that run in one context from before the check. */
+export function stuck(places: readonly StuckPlace[]): IsolationError {
+  const descriptions = places.map(
+    ({ place, tenant }) => `${showPlace(place, '\n    called from ')}\n  ran as ${tenant}`,
+  );
+  const paragraphs = [
+    'Tenants are not kept apart.',
+    "This code ran for each tenant's work, but always in one context from outside this check, " +
+      'such as that of the request which opened a shared connection:',
+    ...descriptions,
+    `To fix it, likeliest first:${bullets([BIND, IN_THE_JOB, AT_THE_CALL, AS_MEANT])}`,
+  ];
+  return new IsolationError(paragraphs.join('\n\n'));
+}
+
 /** A logger may have seen each tenant, though the code that could mix them up never ran. */
 export function notDone(tenant: string, status: number, text: string): IsolationError {
   return new IsolationError(
     `The work was not done, so the check proves nothing. The answer for ${tenant} had status ` +
       `${status}: ${quote(text)}. ` +
-      (status === 401
-        ? 'Sign in as the tenant, or name tenants that the app knows in the option tenants.'
+      (status < 500
+        ? 'Sign in as the tenant, and send a request that the app accepts. If it knows only its ' +
+          'own tenants, name them in the option tenants.'
         : 'Mend that error first. If it is a MissingMetadataError, a shared pool or queue may ' +
           'have lost the context: wrap it in bindCallbacks().') +
       ' If the work is meant to end so, return the body in place of the response.',

@@ -14,6 +14,8 @@ export interface Use {
   /** The app's innermost line, then that line with its caller, and so on up to the whole place. */
   readonly paths: readonly Path[];
   readonly place: string;
+  /** The first scope of the request, message or job in which it happened. */
+  readonly origin: object | undefined;
 }
 
 interface Path {
@@ -33,8 +35,10 @@ function currentUse(key: string): Use {
     const places = shown.slice(0, depth + 1).map(({ place }) => place);
     return { lines: places.join('\n'), isEntry: caller?.owner !== 'app' || caller.awaits };
   });
-  const tenants = valuesOf(textOf(contextOf(currentScope()).fields, key));
-  return { tenants, paths, place: paths.at(-1)?.lines ?? 'an unknown line' };
+  const scope = currentScope();
+  const tenants = valuesOf(textOf(contextOf(scope).fields, key));
+  const place = paths.at(-1)?.lines ?? 'an unknown line';
+  return { tenants, paths, place, origin: scope?.root ?? scope };
 }
 
 /** Tells `record` of each use of the context, until the result is closed. */

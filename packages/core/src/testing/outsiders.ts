@@ -1,0 +1,36 @@
+import type { Round } from './round.js';
+import type { Use } from './uses.js';
+
+/** A place that did the work of the check's tenants as a tenant from outside the check. */
+export interface StuckPlace {
+  readonly place: string;
+  readonly tenant: string;
+}
+
+type Tally = StuckPlace & { readonly times: Map<Round, number> };
+
+/** The uses of the context that saw only a tenant from outside the check. */
+export class Outsiders {
+  readonly #byOrigin = new Map<Use['origin'], Map<string, Tally>>();
+
+  add({ origin, place, tenants: [tenant] }: Use, round: Round): void {
+    if (tenant === undefined) return;
+    const tallies = this.#byOrigin.get(origin) ?? new Map<string, Tally>();
+    const tally = tallies.get(place) ?? { place, tenant, times: new Map<Round, number>() };
+    tally.times.set(round, (tally.times.get(round) ?? 0) + 1);
+    this.#byOrigin.set(origin, tallies.set(place, tally));
+  }
+
+  /**
+   * A test or a timer that runs beside the check keeps its own pace. A connection that an earlier
+   * test has opened runs equally often for each piece of our work, in large rounds and small ones.
+   */
+  stuckPlaces(rounds: readonly Round[]): StuckPlace[] {
+    if (rounds.length < 2) return [];
+    const tallies = [...this.#byOrigin.values()].flatMap((byPlace) => [...byPlace.values()]);
+    return tallies.filter(({ times }) => {
+      const shares = rounds.map((round) => (times.get(round) ?? 0) / round.tenants.length);
+      return shares.every((share) => Number.isInteger(share) && share === shares[0]);
+    });
+  }
+}
