@@ -209,8 +209,11 @@ describe('required on Kafka', () => {
   }
   const value = (id, user?) => JSON.stringify({ id, user });
 
-  it('stops the start of an app that has event handlers and no onRejected', async () => {
-    const controllers = [controllerOf(EventPattern, 'orders')];
+  it.each([
+    ['@EventPattern', EventPattern],
+    ['@MessagePattern', MessagePattern],
+  ])('stops the start of an app that has a handler of %s and no onRejected', async (_, Pattern) => {
+    const controllers = [controllerOf(Pattern, 'orders')];
     const app = await NestFactory.create(rootModule({ controllers, options: { required } }), QUIET);
     onTestFinished(() => app.close());
     expect(() => app.connectMicroservice(kafkaOptions(kafka))).toThrow(/onRejected.*'orders'/);
@@ -244,20 +247,19 @@ describe('required on Kafka', () => {
     ]);
   });
 
-  it("does not let an event for a request's handler block its partition", async () => {
+  it("gives onRejected an event for a request's handler, and goes on", async () => {
     const [topic, handled] = [uniqueName(), []];
     await kafka.produce(topic, [
       { value: value('nobody'), partition: 0 },
       { value: value('next', 'A'), partition: 0 },
     ]);
     const controllers = [controllerOf(MessagePattern, topic, handled)];
-    const { logger } = await startService(kafkaOptions(kafka), {
-      controllers,
-      options: { required },
-    });
+    const rejected = [];
+    const onRejected = (context) => rejected.push(context.switchToRpc().getData().id);
+    await startService(kafkaOptions(kafka), { controllers, options: { required, onRejected } });
     await vi.waitUntil(() => handled.length > 0, PATIENCE);
     expect(handled).toEqual([['next', SEEN_A]]);
-    expect(logger.lines).toEqual([expect.stringMatching(/Events.handle.*skipped.*onRejected/)]);
+    expect(rejected).toEqual(['nobody']);
   });
 });
 

@@ -37,12 +37,13 @@ export function holdToRequirement(
     });
   }
   wrapMethod(server, 'addHandler', (addHandler, args) => {
-    const [pattern, handler, isEventHandler] = args as [unknown, () => unknown, boolean];
-    if (isEventHandler && !isGrpc && !takesEvents) {
+    const [pattern, handler] = args as [unknown, () => unknown];
+    if (!isGrpc && !takesEvents) {
       throw new ConfigurationError(
         'With the option required, MetadataContextModule also needs onRejected(context, error), ' +
-          `because ${server.constructor.name} has a handler for the event ${inspect(pattern)}. ` +
-          'Without it, an event that lacks a required field would be lost or block those behind ' +
+          `because ${server.constructor.name} has a handler for ${inspect(pattern)}. A sender ` +
+          'can emit an event to any handler, also to that of a @MessagePattern. Without ' +
+          'onRejected, an event that lacks a required field would be lost or block those behind ' +
           'it. Send the event to a dead-letter topic or queue there.',
       );
     }

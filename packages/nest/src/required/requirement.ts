@@ -2,7 +2,6 @@ import type { MissingMetadataError } from '@ctx/core';
 import { messageInbound, type MessageInboundOptions } from '@ctx/core/adapter';
 import { BadRequestException, type ExecutionContext, type NestInterceptor } from '@nestjs/common';
 import { isObservable, lastValueFrom } from 'rxjs';
-import { logger } from '../hooking/logger.js';
 import { loadMicroservices, loadPeer } from '../hooking/peers.js';
 import { deliveryOf } from './deliveries.js';
 
@@ -33,7 +32,7 @@ export function requirementOf({ required, onRejected }: Options): Requirement | 
       if (delivery?.kind !== 'event') throw await exceptionFor(context, error);
       // An event may have several handlers, and a second acknowledgement would close a channel.
       if (isRepeat) return;
-      const result = await (onRejected ?? tellSkipped)(context, error);
+      const result = await onRejected?.(context, error);
       if (isObservable(result)) await lastValueFrom(result, { defaultValue: undefined });
     },
   });
@@ -63,12 +62,4 @@ async function exceptionFor(context: ExecutionContext, cause: MissingMetadataErr
   const isGrpc = deliveryOf(context.getArgs())?.kind === 'grpc';
   const given = isGrpc ? { code: INVALID_ARGUMENT, message } : message;
   return Object.assign(Reflect.construct(constructor, [given]) as Error, { cause });
-}
-
-/** Nobody waits for an answer, and an exception would block a Kafka partition for ever. */
-function tellSkipped(context: ExecutionContext, { message }: MissingMetadataError): void {
-  logger().error(
-    `An event for ${context.getClass().name}.${context.getHandler().name}() was skipped. ` +
-      `${message} To keep such events, give MetadataContextModule the option onRejected.`,
-  );
 }
