@@ -205,6 +205,23 @@ describe.each(WAYS)('from: jwt, with $way', ({ setUp }) => {
     });
   });
 
+  it.each([
+    [{}, bearer, 'Authorization'],
+    [{ cookie: 'session' }, (token) => ({ cookie: `session=${token}` }), 'Cookie'],
+  ])('lets no shared cache keep an answer, with a token or without', async (more, sent, vary) => {
+    const head = { 'cache-control': 'public, max-age=60', vary: 'tenant-id' };
+    const answer = (_req, res) => res.writeHead(200, head).end();
+    const { issuer, port } = await start({ ...more, default: 'guest' }, { answer });
+    for (const headers of [sent(await issuer.sign()), {}]) {
+      expect((await send(port, { headers })).headers).toMatchObject({
+        'cache-control': 'private, max-age=60',
+        vary: `tenant-id, ${vary}`,
+      });
+    }
+    const refused = await send(port, { headers: sent('junk') });
+    expect([refused.status, refused.headers['cache-control']]).toEqual([401, 'no-store']);
+  });
+
   it('verifies the handshake of a WebSocket', async () => {
     const { issuer, upstream, url } = await start({ required: true });
     new WebSocketServer({ server: upstream }).on('connection', (socket, { headers }) =>

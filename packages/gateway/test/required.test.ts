@@ -44,6 +44,12 @@ describe.each(WAYS)('with $way', ({ setUp }) => {
     const path = `/?v=${'x'.repeat(8180)}`;
     expect((await send(port, { path, headers: { host } })).status).toBe(431);
   });
+
+  it("answers 500 when a filter's own value is too long for any context", async () => {
+    const request = () => MetadataContext.mergeContext({ processes: 'x'.repeat(9000) }, 'REPLACE');
+    const { port } = await setUp({ filters: [{ request }] });
+    expect((await send(port, { headers: { host } })).status).toBe(500);
+  });
 });
 
 it('holds a fetch to required as its filters left the context', async () => {

@@ -1,3 +1,4 @@
+import { MetadataContext } from '@ctx/core';
 import { createGateway, deriveFilter, deriveFrom } from '@ctx/gateway';
 import { send, useFields } from '@ctx/testkit';
 import { describe, expect, it, onTestFinished, vi } from 'vitest';
@@ -46,6 +47,13 @@ describe.each(WAYS)('with $way', ({ setUp }) => {
         expect((await optional.visit(path, others)).value).toBe('main');
         expect((await required.visit(path, others)).value).toBe(400);
       }
+    });
+
+    it("still lets a caller's long field give way to a later value", async () => {
+      const route = { filters: [deriveFilter([{ field: 'tenant-id', from: 'query', name: 't' }])] };
+      const { visit } = await start([QUERY], { trust: true, route });
+      const headers = { [field]: 'a', 'ab-variant': 'x'.repeat(8170) };
+      expect((await visit('/?c=a,b&t=a-long-tenant', headers)).value).toBe('none');
     });
 
     it("leaves nothing of what the route's rule would have replaced", async () => {
@@ -104,6 +112,15 @@ describe.each(WAYS)('with $way', ({ setUp }) => {
       expect(await visit('/')).toMatchObject({ value: 'main', cookies: theirs });
       expect((await visit('/', { cookie: 'ctx-processes=a%2Cb' })).value).toBe('main');
       expect((await visit(`/?c=${'x'.repeat(2000)}`)).cookies).toEqual(theirs);
+    });
+
+    it("puts a new value before the cookie, although a route's rule remembers too", async () => {
+      const route = { filters: [deriveFilter([{ ...REMEMBER, name: 'other' }])] };
+      const { visit } = await start([REMEMBER], { route });
+      expect(await visit('/?c=new', { cookie: 'ctx-processes=old' })).toMatchObject({
+        value: 'new',
+        cookies: [expect.stringMatching(/^ctx-processes=new;/)],
+      });
     });
 
     it('lets the upstream clear the cookie', async () => {
@@ -195,6 +212,25 @@ it("sets no visitor's cookie on a response that a handler shares, behind a new R
   const cookiesAt = async (url) => (await gateway(new Request(url))).headers.getSetCookie();
   expect(await cookiesAt('https://a.test/?c=a')).toEqual([expect.stringMatching(/=a;.*Secure$/)]);
   expect(await cookiesAt('https://a.test/')).toEqual([]);
+});
+
+describe('with a second gateway as the handler', () => {
+  const show = () => Response.json(MetadataContext.current().toFlat());
+  const inner = () => createGateway({ routes: [{ handler: show }] });
+  const outer = (rule) =>
+    createGateway({ trust: true, filters: [deriveFilter([rule])], routes: [{ handler: inner() }] });
+
+  it("lets its stricter trust remove the caller's fields after a value was left out", async () => {
+    const headers = { [field]: 'sent', 'tenant-id': 'forged' };
+    const response = await outer(QUERY)(new Request('http://a.test/?c=a,b', { headers }));
+    expect(await response.json()).toEqual({});
+  });
+
+  it('still sets the cookie, and keeps the answer private', async () => {
+    const { headers } = await outer(REMEMBER)(new Request('http://a.test/?c=a'));
+    expect(headers.getSetCookie()).toEqual([expect.stringMatching(/^ctx-processes=a;/)]);
+    expect(headers.get('cache-control')).toBe('private');
+  });
 });
 
 it.each([REMEMBER, SPLIT])('refuses in deriveFrom a rule that needs a cookie: $from', (rule) => {

@@ -3,6 +3,8 @@ import { fieldPastLimit, overLimitError, type Limits } from './limits.js';
 
 // A short value, such as a tenant's name, is not what has filled the context, so it stays.
 const SHORT = 256;
+// By this mark the gateway tells a context that is full from a value that no context could hold.
+const NO_ROOM = Symbol.for('@ctx/core/no-room');
 
 /**
  * `merged`, within the limits. A caller must not be able to make the app's merge fail by filling
@@ -36,7 +38,8 @@ function fieldToShorten(
   if (gains[position] === 0) {
     const most = gains.reduce((one, other) => Math.max(one, other));
     if (past.limit !== 'contextBytes' || most <= SHORT) {
-      throw overLimitError(layout.names[position] as string, past.limit, limits);
+      const error = overLimitError(layout.names[position] as string, past.limit, limits);
+      throw Object.defineProperty(error, NO_ROOM, { value: past.limit === 'contextBytes' });
     }
     position = gains.indexOf(most);
   }

@@ -25,8 +25,15 @@ export const MergeStrategy: {
 
 export type MergeStrategy = keyof typeof MergeStrategy;
 
+/**
+ * The gateway's own strategy, which takes the new values even if there are none. Unlike
+ * `createContext`, it empties a field without passing the caller's other values off as the app's.
+ */
+const OVERWRITE: unknown = Symbol.for('@ctx/core/overwrite');
+
 export function checkStrategy(strategy: unknown, source: string): void {
   if (strategy === 'REPLACE' || strategy === 'EXTEND' || strategy === 'KEEP') return;
+  if (strategy === OVERWRITE) return;
   throw new ConfigurationError(
     `${source} must be MergeStrategy.EXTEND, REPLACE or KEEP, not ${quote(strategy)}.`,
   );
@@ -45,6 +52,7 @@ export function mergeFields(old: Fields, added: Fields, strategy: MergeStrategy)
     const text = added.texts[at] as string;
     const position = positionOf(old.layout, added.layout.names[at] as string);
     if (position === undefined) texts.push(text);
+    else if (text === '' && strategy === OVERWRITE) texts[position] = '';
     else texts[position] = mergeTexts(texts[position] as string, text, strategy);
   }
   const layout = texts.length > old.texts.length ? widened(old.layout, added.layout) : old.layout;

@@ -21,13 +21,15 @@ export function toldOf(error: unknown): { status: number; text: string } {
 export function failureHeaders(error: unknown): Record<string, string> {
   const own = Object.entries((error instanceof RequestRejectedError && error.headers) || {});
   const lowered = own.map(([name, value]) => [name.toLowerCase(), value] as const);
-  return { ...Object.fromEntries(lowered), ...TEXT_HEADERS };
+  // A cache may be set to keep errors, and would show one caller's refusal to the next.
+  return { 'cache-control': 'no-store', ...Object.fromEntries(lowered), ...TEXT_HEADERS };
 }
+
+const NO_ROOM = Symbol.for('@ctx/core/no-room');
 
 /** A caller can fill the context through a rule, so a merge that finds no room is the caller's fault. */
 export function asRefusalIfFull(cause: unknown): unknown {
-  const isFull =
-    cause instanceof InvalidMetadataError && cause.message.includes('(limits.contextBytes)');
+  const isFull = cause instanceof InvalidMetadataError && Reflect.get(cause, NO_ROOM) === true;
   return isFull ? new RequestRejectedError(cause.message, 431, { cause }) : cause;
 }
 

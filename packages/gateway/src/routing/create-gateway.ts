@@ -115,11 +115,13 @@ export function gatewayOf(options: GatewayOptions): (request: Request) => Promis
 
   async function answer(request: Request, refusal: Error | undefined): Promise<Response> {
     const exchange = exchangeOf(request);
+    // Read now, as a handler that is a gateway too gives the request notes of its own.
+    const notes = notesOf(request);
     const trip: Trip = { exchange, received: request };
     try {
       if (refusal) throw refusal;
       const given = await run(request, trip);
-      const response = leaveScope(given, inbound.echoHeaders(), notesOf(request)?.cookies);
+      const response = leaveScope(given, inbound.echoHeaders(), notes?.personal);
       // Only now: a filter that was reading the body has had the failure thrown at it.
       trip.brokenOff?.then((error) => report(error, () => request)).catch(console.error);
       return response;

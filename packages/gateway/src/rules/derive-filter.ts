@@ -1,4 +1,9 @@
-import { InvalidMetadataError, MetadataContext, RequestRejectedError } from '@ctx/core';
+import {
+  InvalidMetadataError,
+  MetadataContext,
+  RequestRejectedError,
+  type MergeStrategy,
+} from '@ctx/core';
 import { z } from 'zod';
 import { notesOf, withNotes } from '../http/notes.js';
 import type { AnyRequest } from '../http/request-view.js';
@@ -103,11 +108,9 @@ function merge(values: Values): void {
   }
 }
 
-/** No merge can take a value away. */
+// No public strategy can take a value away.
+const OVERWRITE = Symbol.for('@ctx/core/overwrite') as unknown as MergeStrategy;
+
 function clear(field: string): void {
-  const entries = Object.entries(MetadataContext.detachedCurrent());
-  const isCleared = (key: string) => key.toLowerCase() === field.toLowerCase();
-  MetadataContext.createContext(
-    Object.fromEntries(entries.map(([key, values]) => [key, isCleared(key) ? [] : values])),
-  );
+  MetadataContext.mergeContext({ [field]: [] }, OVERWRITE);
 }

@@ -1,4 +1,5 @@
 import type { RequestRejectedError } from '@ctx/core';
+import { markPersonal, notesOf } from '../http/notes.js';
 import { headerOf, type AnyRequest } from '../http/request-view.js';
 import { insufficientToken, invalidToken, missingToken } from '../tokens/token-refusals.js';
 import type { Claims, Expectations, Verifiers } from '../tokens/verifiers.js';
@@ -37,6 +38,7 @@ export function jwtField(
     };
   });
   const places = [...new Set(rules.map(placeOf))].join(' or ');
+  const headers = new Set(rules.map(({ cookie }) => (cookie ? 'Cookie' : 'Authorization')));
   const fallback = rules.find((rule) => rule.default !== undefined)?.default;
   const isRequired = fallback === undefined && rules.some((rule) => rule.required);
   const noToken = new Absence({
@@ -60,6 +62,9 @@ export function jwtField(
   }
 
   return (request) => {
+    // A cache in front never sees the field, so it cannot tell two tenants' requests apart.
+    const notes = notesOf(request);
+    if (notes) for (const header of headers) markPersonal(notes, header);
     const tokens = readers.map(({ tokenIn }) => tokenIn(request));
     if (tokens.every((token) => token === undefined)) return noToken;
     const claims: (Claims | undefined)[] = [];

@@ -1,4 +1,4 @@
-import { notesOf } from '../http/notes.js';
+import { markPersonal, notesOf } from '../http/notes.js';
 import { headerOf, type AnyRequest } from '../http/request-view.js';
 import type { Rule } from './rule.js';
 import { cookieOf } from './sources.js';
@@ -16,10 +16,12 @@ export function secondsOf(duration: string): number {
 
 /** A field's cookie. */
 export interface Memory {
+  /** What the rules of an earlier list found in this request. It is newer than the cookie. */
+  foundEarlier(request: AnyRequest): string | undefined;
   /** The cookie's value, if the rules could have given it. */
   recall(request: AnyRequest): string | undefined;
   /** Marks the answer as depending on the cookie, and has it set the cookie to `value`, if given. */
-  note(request: AnyRequest, value: string | undefined): void;
+  note(request: AnyRequest, value: string | undefined, wasFound: boolean): void;
 }
 
 /** `serve` passes this header on only from a trusted proxy. */
@@ -44,6 +46,10 @@ export function memoryOf(field: string, rules: readonly Rule[]): Memory | undefi
     : undefined;
 
   return {
+    foundEarlier(request) {
+      const found = notesOf(request)?.personal?.cookies.get(name)?.found;
+      return found && known?.has(found) !== false ? found : undefined;
+    },
     recall(request) {
       const value = cookieOf(request, name);
       if (!value?.trim() || known?.has(value) === false) return undefined;
@@ -54,7 +60,7 @@ export function memoryOf(field: string, rules: readonly Rule[]): Memory | undefi
         throw error;
       }
     },
-    note(request, value) {
+    note(request, value, wasFound) {
       const notes = notesOf(request);
       if (!notes) return;
       let encoded = value && known?.has(value) !== false ? encodeURIComponent(value) : undefined;
@@ -62,9 +68,10 @@ export function memoryOf(field: string, rules: readonly Rule[]): Memory | undefi
         (notes.dropped ??= []).push(`The metadata field "${field}" is too long to be remembered.`);
         encoded = undefined;
       }
-      const line =
-        encoded && `${name}=${encoded}; ${attributes}${cameByTls(request) ? '; Secure' : ''}`;
-      (notes.cookies ??= new Map()).set(name, line);
+      const { cookies } = markPersonal(notes, 'Cookie');
+      if (!encoded) return void cookies.delete(name);
+      const line = `${name}=${encoded}; ${attributes}${cameByTls(request) ? '; Secure' : ''}`;
+      cookies.set(name, { line, found: wasFound ? value : undefined });
     },
   };
 }

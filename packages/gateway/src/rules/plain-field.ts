@@ -60,9 +60,12 @@ export function plainField(
   return (request, body) => {
     let outcome = read(request, body);
     if (memory) {
-      const recalled = outcome === undefined ? memory.recall(request) : undefined;
+      outcome ??= memory.foundEarlier(request);
+      const wasFound = outcome !== undefined;
+      const recalled = wasFound ? undefined : memory.recall(request);
       outcome ??= recalled ?? pick?.();
-      memory.note(request, typeof outcome === 'string' && !recalled ? outcome : undefined);
+      const toStore = typeof outcome === 'string' && !recalled ? outcome : undefined;
+      memory.note(request, toStore, wasFound);
     }
     return outcome ?? (isRequired ? missing(request) : fallback);
   };

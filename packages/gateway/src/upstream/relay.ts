@@ -85,7 +85,7 @@ class Relay implements Receiver {
     for (const name in this.#echo) {
       if (findLine(lines, name.toLowerCase()) < 0) lines.push(name, this.#echo[name] as string);
     }
-    const cookies = this.#exchange.incoming?.[NOTES].cookies;
-    return cookies ? privateAnswer(lines, cookies) : lines;
+    const personal = this.#exchange.incoming?.[NOTES].personal;
+    return personal ? privateAnswer(lines, personal) : lines;
   }
 }

@@ -1,6 +1,6 @@
 import { MetadataContext } from '@ctx/core';
 import { pairsOf } from '../http/header-lines.js';
-import type { Notes } from '../http/notes.js';
+import type { Personal } from '../http/notes.js';
 import { privateAnswer } from '../http/private-answer.js';
 import { forwardedPart } from './web-forward.js';
 
@@ -8,14 +8,14 @@ import { forwardedPart } from './web-forward.js';
 export function leaveScope(
   response: Response,
   echo: Record<string, string>,
-  cookies?: Notes['cookies'],
+  personal?: Personal,
 ): Response {
   const own = forwardedPart(response) ? response : boundCopy(response);
   for (const [name, value] of Object.entries(echo)) {
     if (!own.headers.has(name)) own.headers.set(name, value);
   }
-  if (cookies) {
-    const lines = privateAnswer([...own.headers].flat(), cookies);
+  if (personal) {
+    const lines = privateAnswer([...own.headers].flat(), personal);
     for (const name of [...own.headers.keys()]) own.headers.delete(name);
     for (const line of pairsOf(lines)) own.headers.append(...line);
   }
