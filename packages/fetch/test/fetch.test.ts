@@ -172,6 +172,27 @@ it('lets the outer of two nested wrappers decide', async () => {
   expect([server.fields(), other.fields()]).toEqual([[sent('A')], [{}, {}]]);
 });
 
+it.each([undefined, { headers: { 'x-own': '1' } }])(
+  "keeps a Request's body for a redirect without copying its bytes, with the options %j",
+  async (init) => {
+    const chunks = [];
+    const inner = async (request) => {
+      chunks.push((await request.body.getReader().read()).value);
+      return new Response();
+    };
+    const { clone } = Request.prototype;
+    vi.spyOn(Request.prototype, 'clone').mockImplementationOnce(function () {
+      const spare = clone.call(this);
+      void inner(clone.call(spare));
+      return spare;
+    });
+    const request = new Request('http://orders.test', { method: 'POST', body: 'text' });
+    await as('A', () => withMetadataContext(inner)(request, init));
+    await vi.waitUntil(() => chunks.length === 2);
+    expect(chunks[0].buffer).toBe(chunks[1].buffer);
+  },
+);
+
 it('sends a body again as it was at the call', async () => {
   const server = await startRecorder();
   const [params, bytes] = [new URLSearchParams({ a: '1' }), Buffer.from('a=1')];

@@ -33,15 +33,18 @@ export async function fetchWithContext(
   // Each hop must be marked for a layer beneath, even if it carries nothing.
   const follows =
     (hop.redirect ?? 'follow') === 'follow' && (call !== TO_NOBODY || lowerLayers.length > 0);
-  // Before the Request is copied, which uses its body up.
-  let body = follows ? replayableBody(request, hop) : undefined;
   // Either way the headers are copied, as the caller may change its own before a redirect comes.
   if (follows || Object.keys(call.headers).length > 0) {
     const isWebRequest = request !== undefined && 'duplex' in request;
-    if (isWebRequest && hop.headers === undefined) input = withHeaders(request, call.headers, hop);
-    else hop.headers = withChanges(headersOf(input, hop), call.headers);
+    const isOnRequest = isWebRequest && hop.headers === undefined;
+    if (!isOnRequest) hop.headers = withChanges(headersOf(input, hop), call.headers);
+    if (isOnRequest || (isWebRequest && follows && request.body && hop.body == null))
+      input = withHeaders(request, isOnRequest ? call.headers : {}, hop);
   }
   if (!follows) return send(input, hop);
+
+  // From our copy of a Request: a clone of that shares its chunks, and one of the original copies them.
+  let body = replayableBody(requestOf(input), hop);
 
   // A redirect's own body would fail the check, so the last response is checked instead.
   const { integrity } = hop;
