@@ -8,10 +8,11 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Duplex } from 'node:stream';
 import { writeAsBytes } from './handshake-response.js';
 import { ENGINE } from './internals.js';
+import { guardMiddleware } from './middleware.js';
 import type { Setup } from './setup.js';
 
 /** The layer below socket.io. It takes its requests off the HTTP server before any framework does. */
-export type Engine = EventEmitter & { middlewares: Middleware[] };
+export type Engine = EventEmitter & { middlewares: Middleware[]; opts: object };
 
 export interface Session {
   request: IncomingMessage;
@@ -19,21 +20,33 @@ export interface Session {
 }
 
 const admitted = new WeakMap<IncomingMessage, 'polling' | 'websocket'>();
+// socket.io's guide to performance has an app set a session's `request` to null.
+const handshakes = new WeakMap<Session, IncomingMessage>();
 
-export function handshakeContext(request: IncomingMessage): MetadataContext | undefined {
-  return admitted.has(request) ? runInRequestScope(request, MetadataContext.current) : undefined;
+export function handshakeContext(session: Session): MetadataContext | undefined {
+  const request = handshakes.get(session);
+  return request && runInRequestScope(request, MetadataContext.current);
 }
 
 /** Applies the options to the request that opens a session, by polling or by WebSocket. */
 export function hookEngine(engine: Engine, setup: Setup): void {
-  const middlewares = hasInternals(engine, ENGINE) ? () => engine.middlewares : () => [];
+  const hasMiddleware = hasInternals(engine, ENGINE);
+  // Older releases of engine.io start each middleware from the callback of the one before.
+  if (hasMiddleware) guardMiddleware(engine, '_applyMiddlewares', 'middlewares');
+  around(engine.opts, 'allowRequest', (allowRequest, args) => {
+    const [request, answer] = args as [IncomingMessage, (...verdict: unknown[]) => unknown];
+    return allowRequest([
+      request,
+      (...verdict: unknown[]) => runAsLayer(request, answer, ...verdict),
+    ]);
+  });
 
   around(engine, 'handleRequest', (handleRequest, args) => {
     const [request, response] = args as [IncomingMessage, ServerResponse];
     if (!opensSession(request)) return handleRequest(args);
     return setup.inbound.handle(request, request, response, (error) => {
       if (error) {
-        const cors = middlewares().filter(isCors);
+        const cors = hasMiddleware ? engine.middlewares.filter(isCors) : [];
         return runInTurn(cors, request, response, () => refuseAsJson(response, error));
       }
       admitted.set(request, 'polling');
@@ -61,8 +74,12 @@ export function hookEngine(engine: Engine, setup: Setup): void {
     writeAsBytes(request.socket, lines);
   });
 
+  engine.prependListener('connection', (session: Session) => {
+    if (admitted.has(session.request)) handshakes.set(session, session.request);
+  });
+
   engine.on('connection', (session: Session) => {
-    if (!setup.hasRequired || admitted.has(session.request)) return;
+    if (!setup.hasRequired || handshakes.has(session)) return;
     process.emitWarning(
       'A socket.io connection was closed, as the option required cannot be applied to it. Only ' +
         "the handshakes of Node's HTTP server are read, not those of WebTransport or uWebSockets.js.",

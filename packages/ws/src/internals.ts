@@ -38,6 +38,7 @@ export const IO_SOCKET: Internals = {
 export const ENGINE: Internals = {
   adapter,
   of: 'Server of engine.io',
-  members: ['middlewares'],
-  otherwise: 'a refused handshake has no CORS headers',
+  members: ['middlewares', '_applyMiddlewares'],
+  otherwise:
+    "a refusal has no CORS headers, and a middleware may run in another handshake's context",
 };

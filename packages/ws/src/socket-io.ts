@@ -1,9 +1,10 @@
 import { MetadataContext, PropagatedContext } from '@ctx/core';
-import { holdLayer, holdScope, runInFreshScope, type HeldScope } from '@ctx/core/adapter';
+import { holdScope, runInFreshScope, type HeldScope } from '@ctx/core/adapter';
 import { around } from '@ctx/inlined/around';
 import { hasInternals } from '@ctx/inlined/internals';
 import { handshakeContext, hookEngine, type Engine, type Session } from './engine-io.js';
 import { IO_NAMESPACE, IO_SERVER, IO_SOCKET } from './internals.js';
+import { guardMiddleware } from './middleware.js';
 import type { Setup } from './setup.js';
 
 // By shape, so that a user of plain ws needs neither socket.io nor its types.
@@ -25,7 +26,6 @@ interface Socket {
 }
 
 type Next = (error?: unknown) => unknown;
-type Middleware = (subject: unknown, next: Next) => unknown;
 
 /** An element of a socket's scope. Each `run` in there inherits it, and so tells whose it is. */
 class OfSocket {
@@ -51,7 +51,7 @@ export function hookSocketIo(given: SocketIoServer, setup: Setup): void {
 // Not through use(): the app's own middleware could come first, and recovery skips them all.
 function hookNamespace(namespace: object): void {
   hasInternals(namespace, IO_NAMESPACE);
-  guardMiddleware(namespace, '_fns');
+  guardMiddleware(namespace, 'run', '_fns');
   around(namespace, 'run', (runMiddleware, args) => {
     const [socket, done] = args as [Socket, Next];
     // A scope that this socket's middleware has opened around `next` becomes the socket's own.
@@ -72,7 +72,7 @@ function scopeOf(socket: Socket): HeldScope {
   const known = scopes.get(socket);
   if (known) return known;
   // Not the handshake's own scope: the sockets of several namespaces share one handshake.
-  const scope = runInFreshScope(handshakeContext(socket.conn.request), () =>
+  const scope = runInFreshScope(handshakeContext(socket.conn), () =>
     PropagatedContext.getOrEmpty()
       .plus(new OfSocket(socket.id))
       .propagate(() => holdScope()),
@@ -88,25 +88,9 @@ function hookSocket(socket: Socket): void {
   for (const name of ['_onpacket', 'emitReserved']) {
     around(socket, name, (method, args) => runInFreshScope(context(), method, args));
   }
-  guardMiddleware(socket, 'fns');
+  guardMiddleware(socket, 'run', 'fns');
   // An acknowledgement is for whoever asked, who may be another tenant than the one who answers.
   around(socket.acks, 'set', (set, [id, ack]) =>
-    set([id, holdScope().bind((ack as Middleware).bind(socket))]),
+    set([id, holdScope().bind((ack as Next).bind(socket))]),
   );
-}
-
-/** What follows a middleware of `use()` starts in its scope, wherever it calls `next` from. */
-function guardMiddleware(owner: object, list: string): void {
-  const run = Reflect.get(owner, 'run') as (...args: unknown[]) => unknown;
-  const guarded =
-    (middleware: Middleware): Middleware =>
-    (subject, next) => {
-      const layer = holdLayer();
-      return middleware(subject, (error) => layer.next(() => next(error)));
-    };
-  Reflect.set(owner, 'run', (...args: unknown[]) => {
-    const all = Reflect.get(owner, list) as Middleware[];
-    if (all.length === 0) return run.apply(owner, args);
-    return run.apply(Object.create(owner, { [list]: { value: all.map(guarded) } }), args);
-  });
 }

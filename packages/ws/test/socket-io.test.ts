@@ -117,6 +117,39 @@ describe.each([[['polling']], [['websocket']], [['polling', 'websocket']]])(
       expect(await Promise.all(queued.map((one) => ask(one)))).toEqual(Array(3).fill(SEEN_A));
     });
 
+    it('keeps the context of a session whose request the app has discarded', async () => {
+      const { port } = await serve((http) => {
+        const server = new Server(http);
+        server.on('connection', answerAsks);
+        server.engine.on('connection', (session) => (session.request = null));
+        return withMetadataContext(server, { required });
+      });
+      expect(await ask(connect(port, A))).toEqual(SEEN_A);
+    });
+
+    it("goes on with its own handshake when the engine's hooks answer from a pool", async () => {
+      const pool = sharedQueue();
+      MetadataContext.run(B, () => pool(() => {}));
+      const steps = [];
+      const look = () => steps.push(seen());
+      const allowRequest = (_request, answer) => (look(), pool(() => answer(null, true)));
+      const { port } = await serve((http) => {
+        const server = new Server(http, { allowRequest });
+        // As in engine.io 6.6.4, which does not yet chain its middleware by promises.
+        server.engine._applyMiddlewares = function (request, response, done) {
+          const from = ([first, ...rest]) =>
+            first ? first(request, response, () => from(rest)) : done();
+          from(request._query.sid ? [] : this.middlewares);
+        };
+        server.engine.use((_request, _response, next) => pool(next));
+        server.engine.use((_request, _response, next) => (look(), pool(next)));
+        server.engine.on('connection', look);
+        return withMetadataContext(server);
+      });
+      await connect(port, A);
+      expect(steps).toEqual([SEEN_A, SEEN_A, SEEN_A]);
+    });
+
     it("shows disconnect its own context when another tenant's code causes it", async () => {
       const { server, port } = await start();
       const left = vi.fn(seen);
