@@ -93,10 +93,33 @@ const mercurius = (hooks) => ({
   subscription: { fullWsTransport: true, ...hooks },
 });
 
+/** It keeps Nest's service where the driver of @graphql-yoga/nestjs 3 does, and also takes `true`. */
+class LikeYoga extends ApolloDriver {
+  yoga = {};
+  subscriptionService;
+
+  async mergeDefaultOptions({ subscriptions, ...options }) {
+    return { ...(await super.mergeDefaultOptions(options)), subscriptions };
+  }
+
+  async start({ subscriptions, ...options }) {
+    if (subscriptions === true) subscriptions = { 'graphql-ws': true };
+    await super.start({ ...options, subscriptions });
+    this.subscriptionService = this._subscriptionService;
+    delete this._subscriptionService;
+  }
+}
+const yoga = (hooks) => ({
+  driver: LikeYoga,
+  playground: false,
+  subscriptions: hooks ? { 'graphql-ws': hooks } : true,
+});
+
 const graphqlWs = { config: apollo('graphql-ws'), paramsOf: (got) => got.connectionParams };
 const SET_UPS = [
   { name: 'Apollo and graphql-ws on Express', platform: express, ...graphqlWs },
   { name: 'Apollo and graphql-ws on Fastify', platform: fastify, ...graphqlWs },
+  { name: "a driver like Yoga's", platform: express, ...graphqlWs, config: yoga },
   { name: 'Mercurius', platform: fastify, config: mercurius, paramsOf: (got) => got.payload },
   {
     name: 'Apollo and subscriptions-transport-ws, which @nestjs/graphql has up to version 13',
@@ -241,7 +264,7 @@ describe('GraphQL over a socket', () => {
     },
   );
 
-  it('names a non-public member that the driver lacks', async () => {
+  it('names a non-public member that the driver lacks, and still serves its sockets', async () => {
     const warn = vi.spyOn(process, 'emitWarning').mockImplementation(() => {});
     class OtherDriver extends ApolloDriver {
       async start(options) {
@@ -249,7 +272,8 @@ describe('GraphQL over a socket', () => {
         delete this._subscriptionService;
       }
     }
-    await start(express, { ...graphqlWs.config(), driver: OtherDriver });
+    const port = await start(express, { ...graphqlWs.config(), driver: OtherDriver });
+    expect(await (await connect(port, A))(READ)()).toEqual({});
     expect(warn).toHaveBeenCalledWith(
       expect.stringContaining('"_subscriptionService"'),
       expect.anything(),

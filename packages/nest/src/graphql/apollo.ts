@@ -5,7 +5,13 @@ import { hasInternals } from '@ctx/inlined/internals';
 import { withMetadataContext } from '@ctx/ws';
 import type { IncomingMessage } from 'node:http';
 import { scopeEvents } from './events.js';
-import { APOLLO_DRIVER, LEGACY_SERVER, LEGACY_SERVICE, SUBSCRIPTION_SERVICE } from './internals.js';
+import {
+  APOLLO_DRIVER,
+  LEGACY_SERVER,
+  LEGACY_SERVICE,
+  SUBSCRIPTION_SERVICE,
+  YOGA_DRIVER,
+} from './internals.js';
 
 type Hook = (...args: unknown[]) => unknown;
 
@@ -16,7 +22,7 @@ interface Hooks {
 
 export interface ApolloOptions {
   installSubscriptionHandlers?: boolean;
-  subscriptions?: { 'graphql-ws'?: Hooks | boolean };
+  subscriptions?: { 'graphql-ws'?: Hooks | boolean } | true;
 }
 
 type WsServer = { handleUpgrade(): void };
@@ -27,14 +33,30 @@ interface Service {
   subServer?: Hooks;
 }
 
+/** Starts a driver whose sockets Nest itself serves, as Apollo's and Yoga's do. */
+export async function startApollo(
+  driver: object,
+  start: (args: unknown[]) => unknown,
+  options: ApolloOptions,
+  handshake: InboundOptions<IncomingMessage>,
+): Promise<unknown> {
+  let hasScopes = false;
+  const started = await start([withHooks(options, () => hasScopes)]);
+  hasScopes = hookServers(driver, handshake);
+  return started;
+}
+
 /** The driver's options, with hooks for graphql-ws around the app's own. */
-export function forApollo(options: ApolloOptions): ApolloOptions {
-  const given = options.subscriptions?.['graphql-ws'];
+function withHooks(options: ApolloOptions, hasScopes: () => boolean): ApolloOptions {
+  // Yoga takes `true` for graphql-ws alone.
+  const libraries = options.subscriptions === true ? { 'graphql-ws': true } : options.subscriptions;
+  const given = libraries?.['graphql-ws'];
   if (!given) return options;
   const own = given === true ? {} : given;
   const hooks: Hooks = {
     // In the connection's scope, and not its message's, so that a merge reaches every operation.
     onConnect(context) {
+      if (!hasScopes()) return own.onConnect?.(context);
       const { request } = (context as { extra: { request: IncomingMessage } }).extra;
       return runInRequestScope(request, () => own.onConnect?.(context));
     },
@@ -45,21 +67,22 @@ export function forApollo(options: ApolloOptions): ApolloOptions {
       return replacement;
     },
   };
-  return {
-    ...options,
-    subscriptions: { ...options.subscriptions, 'graphql-ws': { ...own, ...hooks } },
-  };
+  return { ...options, subscriptions: { ...libraries, 'graphql-ws': { ...own, ...hooks } } };
 }
 
 /** Each operation comes as one message, and @ctx/ws gives each message a fresh scope. */
-export function hookApollo(driver: object, handshake: InboundOptions<IncomingMessage>): void {
-  const service = Reflect.get(driver, '_subscriptionService') as Service;
-  if (!hasInternals(driver, APOLLO_DRIVER) || !hasInternals(service, SUBSCRIPTION_SERVICE)) return;
+function hookServers(driver: object, handshake: InboundOptions<IncomingMessage>): boolean {
+  const internals = 'yoga' in driver ? YOGA_DRIVER : APOLLO_DRIVER;
+  const service = Reflect.get(driver, internals.members[0]) as Service;
+  if (!hasInternals(driver, internals) || !hasInternals(service, SUBSCRIPTION_SERVICE))
+    return false;
   // The app may have supplied a server and wrapped it, with stricter options than the module's.
   if (!(Symbol.for('@ctx/ws') in service.wss)) withMetadataContext(service.wss, handshake);
-  if (!service.subServer || !hasInternals(service, LEGACY_SERVICE)) return;
-  withMetadataContext(service.subTransWs, handshake);
-  if (hasInternals(service.subServer, LEGACY_SERVER)) hookLegacyServer(service.subServer);
+  if (service.subServer && hasInternals(service, LEGACY_SERVICE)) {
+    withMetadataContext(service.subTransWs, handshake);
+    if (hasInternals(service.subServer, LEGACY_SERVER)) hookLegacyServer(service.subServer);
+  }
+  return true;
 }
 
 function hookLegacyServer(server: Hooks): void {

@@ -3,7 +3,7 @@ import { around } from '@ctx/inlined/around';
 import { hasInternals } from '@ctx/inlined/internals';
 import type { HttpAdapterHost, ModulesContainer } from '@nestjs/core';
 import type { IncomingMessage } from 'node:http';
-import { forApollo, hookApollo, type ApolloOptions } from './apollo.js';
+import { startApollo, type ApolloOptions } from './apollo.js';
 import { DRIVER } from './internals.js';
 import { forMercurius, type MercuriusOptions } from './mercurius.js';
 
@@ -43,8 +43,5 @@ async function startDriver(start: (args: unknown[]) => unknown, args: unknown[],
   hooked.add(driver);
   const handshake = handshakes.get(Reflect.get(driver, 'httpAdapterHost') as object);
   if (!handshake) return start(args);
-  if (!isApollo) return start([forMercurius(options)]);
-  const started = await start([forApollo(options)]);
-  hookApollo(driver, handshake);
-  return started;
+  return isApollo ? startApollo(driver, start, options, handshake) : start([forMercurius(options)]);
 }

@@ -12,12 +12,20 @@ export const DRIVER: Internals = {
   otherwise: 'GraphQL operations on a socket have no scope of their own',
 };
 
-export const APOLLO_DRIVER: Internals = {
+export const APOLLO_DRIVER = {
   adapter,
   of: 'ApolloDriver of @nestjs/apollo',
   members: ['_subscriptionService'],
   otherwise: NO_CONTEXT,
-};
+} as const satisfies Internals;
+
+/** It is told from Apollo's by its member `yoga`. */
+export const YOGA_DRIVER = {
+  adapter,
+  of: 'YogaDriver of @graphql-yoga/nestjs',
+  members: ['subscriptionService'],
+  otherwise: NO_CONTEXT,
+} as const satisfies Internals;
 
 export const SUBSCRIPTION_SERVICE: Internals = {
   adapter,
