@@ -21,7 +21,7 @@ const IN_THE_KEY =
   'If the result is cached or batched, put the tenant into the key of the cache or loader.';
 const BIND =
   'If a shared pool, client, limiter or lock calls this code, wrap that object where it is made: ' +
-  'bindCallbacks(pool).';
+  'bindCallbacks(pool), from @ctx/core.';
 const IN_THE_JOB =
   'If it is the one worker of a queue, store MetadataContext.current().toJSON() in each job, and ' +
   'run the job in MetadataContext.resume(job.context, fn).';
