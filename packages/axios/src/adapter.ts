@@ -6,4 +6,8 @@ export function adapterOf({ adapter }: Config): AxiosAdapter | string {
   return typeof first === 'function' ? first : (first || 'http').toLowerCase();
 }
 
-const isAvailable = (adapter: unknown) => adapter !== 'xhr' || 'XMLHttpRequest' in globalThis;
+/** axios passes over `false` and `null`, as in `[isTest && mock, 'fetch']`, and ignores case. */
+function isAvailable(adapter: unknown): boolean {
+  if (typeof adapter !== 'string') return Boolean(adapter);
+  return adapter.toLowerCase() !== 'xhr' || 'XMLHttpRequest' in globalThis;
+}

@@ -1,14 +1,20 @@
 import type { MetadataContext } from '@ctx/core';
 import type { Axios, AxiosRequestTransformer } from 'axios';
 import type { Config, Unhook } from './config.js';
-import { copyOf, Fields, NOTHING, type Rules } from './fields.js';
+import { CallFields, copyOf, SENDS_NOTHING, type Rules } from './fields.js';
 import { hasProcessHook, keepFromProcessHook } from './process-hook.js';
 import { hookRedirects } from './redirects.js';
 import { isStreamed, withByteChunks } from './stream-body.js';
 
-/** One call, from before its interceptors to its end. */
+/**
+ * One call, from before its interceptors to its end. It puts hooks among a config's options and
+ * fields among its headers, and takes them off in three ways:
+ * - `unhook` removes the hooks, before an interceptor sees the config.
+ * - `end` also hides the fields, when the call is over.
+ * - `ctxUndo` also removes the fields, when the config is sent again before that.
+ */
 export class Call {
-  readonly #fields: Fields;
+  readonly #fields: CallFields;
   /** In the order to run them: a later hook may wrap an earlier one. */
   #unhooks: Unhook[] = [];
 
@@ -19,7 +25,7 @@ export class Call {
     rules: Rules,
     axios: Axios,
   ) {
-    this.#fields = new Fields(config, context, rules, axios);
+    this.#fields = new CallFields(config, context, rules, axios);
     config.ctxUndo = this.#undo;
   }
 
@@ -37,7 +43,8 @@ export class Call {
 
   /** The transforms are the last of the app's code that can change the URL, so we run them. */
   hookTransforms(config: Config): Config {
-    // axios will refuse these before any transform, and older versions skip the response steps too.
+    // axios refuses a missing config or a cancelled call before any transform, and older versions
+    // then skip the response steps too.
     if (Object(config) !== config || config.signal?.aborted || config.cancelToken?.reason) {
       this.end(config);
       return config;
@@ -92,9 +99,9 @@ export class Call {
 
   /** Gives the body to send. */
   #hookAdapter(config: Config, data: unknown): unknown {
-    const { decision = NOTHING } = this.#fields;
+    const { decision = SENDS_NOTHING } = this.#fields;
     this.#unhooks = [];
-    if (decision === NOTHING && !hasProcessHook() && !isStreamed(data)) return data;
+    if (decision === SENDS_NOTHING && !hasProcessHook() && !isStreamed(data)) return data;
     this.#unhooks = [hookRedirects(config, decision)];
     if (hasProcessHook()) this.#unhooks.unshift(keepFromProcessHook(config));
     const body = withByteChunks(data, decision.headers);

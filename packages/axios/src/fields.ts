@@ -12,13 +12,14 @@ export interface Rules {
   needsFinalDecision: boolean;
 }
 
-export const NOTHING: OutboundCall = { headers: {}, redirect: () => ({}) };
+export const SENDS_NOTHING: OutboundCall = { headers: {}, redirect: () => ({}) };
 
 export const copyOf = <T extends object>(object: T): T =>
   Object.assign(Object.create(Object.getPrototypeOf(object) as object) as T, object);
 
 /** The context among one call's headers. Core decides on it, and again when the call has changed. */
-export class Fields {
+export class CallFields {
+  /** Undefined until the first `update`. */
   decision: OutboundCall | undefined;
   /** The headers that belong to this call alone, so that we may write to them. */
   #headers: Headers;
@@ -35,6 +36,7 @@ export class Fields {
     this.#headers = config.headers;
   }
 
+  /** Writes the fields to the headers, unless nothing that the last decision rests on has changed. */
   update(config: Config, stage: 'draft' | 'final'): void {
     this.config = config;
     const headers: object | undefined = config.headers;
@@ -65,6 +67,7 @@ export class Fields {
     const keys = Object.keys(headers);
     this.#url = undefined;
     this.#fields = [];
+    // Core calls these two for what it needs, so they also record what its decision rests on.
     const url = (withQuery: boolean) =>
       (this.#url ??= { text: this.#urlNow(withQuery), withQuery }).text;
     const ownHeader = (name: string) => {
@@ -72,7 +75,7 @@ export class Fields {
       this.#fields.push({ name, own, decided: own });
       return own;
     };
-    this.decision = this.rules.decide(this.context, url, ownHeader, isDraft) ?? NOTHING;
+    this.decision = this.rules.decide(this.context, url, ownHeader, isDraft) ?? SENDS_NOTHING;
     for (const field of this.#fields) {
       const value = this.decision.headers[field.name];
       if (typeof value !== 'string') continue;

@@ -54,6 +54,7 @@ function markByUrl(config: Config, adapter?: AxiosAdapter): Unhook {
     } satisfies Transport;
 
   return (sent) => {
+    // The call is over, so a later request to its URL is the process hook's again.
     if (sent === config) url = undefined;
     if (sent.beforeRedirect !== onRedirect) return;
     sent.beforeRedirect = beforeRedirect;

@@ -46,18 +46,20 @@ function configOfCall(visit: Visit): Config | undefined {
   return config;
 }
 
-/** The chain becomes: end, the app's first, update, the app's second, …, end. */
+/** The chain becomes: edge, the app's first, update, the app's second, …, edge. */
 function addRequestSteps(call: Call, walk: Walk, visit: Visit): void {
   const update = (config: Config) => call.update(config);
-  // A setting tells axios to run the chain forwards or backwards, so either end may come last.
-  let endsPassed = 0;
-  const atEnd = (config: Config) =>
-    endsPassed++ === 0 ? config : call.hookTransforms(call.update(config));
+  // A setting tells axios to run the chain forwards or backwards, so either edge may come last.
+  // The one that runs first does nothing, and the other hooks the transforms.
+  let edgesPassed = 0;
+  const atEdge = (config: Config) =>
+    edgesPassed++ === 0 ? config : call.hookTransforms(call.update(config));
 
   let isEmpty = true;
   walk((interceptor) => {
+    // Now, and not in a step: the app's `runWhen` is asked during this walk, and may read the fields.
     if (isEmpty) call.update(call.config);
-    visit({ fulfilled: isEmpty ? atEnd : update, synchronous: true });
+    visit({ fulfilled: isEmpty ? atEdge : update, synchronous: true });
     isEmpty = false;
     const { synchronous, rejected } = interceptor;
     if (!synchronous || !rejected) return visit(interceptor);
@@ -73,7 +75,7 @@ function addRequestSteps(call: Call, walk: Walk, visit: Visit): void {
     });
   });
   if (isEmpty) call.hookTransforms(call.config);
-  else visit({ fulfilled: atEnd, synchronous: true });
+  else visit({ fulfilled: atEdge, synchronous: true });
 }
 
 /**

@@ -194,3 +194,15 @@ it("shows the app's own transforms to an interceptor that follows one that has r
   await as('A', () => http.post(server.url));
   expect(server.requests).toMatchObject([{ body: 'added', fields: sent('A') }]);
 });
+
+it.each([false, null, 'XHR'])(
+  'decides on a redirect when axios passes over %o in its list of adapters',
+  async (unavailable) => {
+    const [listed, other] = await Promise.all([startRecorder(), startRecorder()]);
+    const http = withMetadataContext(axios.create({ adapter: [unavailable, 'fetch'] }), {
+      destinations: [listed.url],
+    });
+    await as('A', () => http.get(listed.redirectTo(other.url)));
+    expect([listed.fields(), other.fields()]).toEqual([[sent('A')], [{}]]);
+  },
+);
