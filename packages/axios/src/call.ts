@@ -2,6 +2,7 @@ import type { MetadataContext } from '@ctx/core';
 import type { Axios, AxiosRequestTransformer } from 'axios';
 import type { Config, Unhook } from './config.js';
 import { CallFields, copyOf, SENDS_NOTHING, type Rules } from './fields.js';
+import type { Headers } from './headers.js';
 import { hasProcessHook, keepFromProcessHook } from './process-hook.js';
 import { hookRedirects } from './redirects.js';
 import { isStreamed, withByteChunks } from './stream-body.js';
@@ -17,6 +18,7 @@ export class Call {
   readonly #fields: CallFields;
   /** In the order to run them: a later hook may wrap an earlier one. */
   #unhooks: Unhook[] = [];
+  #wasIntercepted = false;
 
   constructor(
     /** The latest: an interceptor may give another. */
@@ -33,6 +35,7 @@ export class Call {
   update(given: Config): Config {
     // Without a config, axios raises its own error.
     if (typeof given !== 'object' || given === null) return given;
+    this.#wasIntercepted = true;
     // A config that an interceptor brings along may be shared between calls, so we write to a copy.
     const isOurs = given.ctxUndo === this.#undo && !Object.isFrozen(given);
     this.config = isOurs ? given : Object.assign(copyOf(given), { ctxUndo: this.#undo });
@@ -75,15 +78,22 @@ export class Call {
     // What an interceptor has frozen keeps `ctxUndo` instead.
     if (!Object.isExtensible(config) || !Object.isExtensible(config.headers)) return;
     this.unhook(config);
-    this.#fields.hide(config.headers);
+    for (const headers of this.#headersOn(config)) this.#fields.hide(headers);
     delete config.ctxUndo;
   }
 
   readonly #undo = (config: Config): void => {
     this.unhook(config);
-    this.#fields.remove(config.headers);
+    for (const headers of this.#headersOn(config)) this.#fields.remove(headers);
     delete config.ctxUndo;
   };
+
+  /** An interceptor may save the headers on the config to restore them later, as aws4-axios does. */
+  #headersOn(config: Config): Headers[] {
+    const { headers } = config;
+    if (!this.#wasIntercepted) return [headers];
+    return [headers, ...Object.values(config).filter((one) => one !== headers && isSaved(one))];
+  }
 
   /** `config` is the one that the adapter will get. */
   #transform(config: Config, transforms: Config['transformRequest'], given: unknown): unknown {
@@ -100,6 +110,7 @@ export class Call {
   /** Gives the body to send. */
   #hookAdapter(config: Config, data: unknown): unknown {
     const { decision = SENDS_NOTHING } = this.#fields;
+    // The hook on the transforms is off again, so these take its place.
     this.#unhooks = [];
     if (decision === SENDS_NOTHING && !hasProcessHook() && !isStreamed(data)) return data;
     this.#unhooks = [hookRedirects(config, decision)];
@@ -112,6 +123,12 @@ export class Call {
     }
     return body;
   }
+}
+
+/** Only an `AxiosHeaders`: a plain object with a field's name in it may be the body or the params. */
+function isSaved(value: unknown): value is Headers {
+  const tag = (value as { [Symbol.toStringTag]?: unknown } | null)?.[Symbol.toStringTag];
+  return tag === 'AxiosHeaders' && Object.isExtensible(value);
 }
 
 /** As axios would, which has normalised the headers for the first one already. */

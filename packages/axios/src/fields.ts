@@ -28,6 +28,7 @@ export class CallFields {
   #url: { text: string; withQuery: boolean } | undefined;
 
   constructor(
+    /** The latest, as a redirect may ask for the URL long after the decision. */
     private config: Config,
     private readonly context: MetadataContext,
     private readonly rules: Rules,

@@ -206,3 +206,31 @@ it.each([false, null, 'XHR'])(
     expect([listed.fields(), other.fields()]).toEqual([[sent('A')], [{}]]);
   },
 );
+
+it.each([
+  ['after the call', (http, send) => send().then(({ config }) => as('B', () => http(config)))],
+  [
+    'by a response interceptor',
+    (http, send) => {
+      http.interceptors.response.use((response) =>
+        response.config.isRepeat
+          ? response
+          : as('B', () => http({ ...response.config, isRepeat: true })),
+      );
+      return send();
+    },
+  ],
+])('leaves no field in headers that a signer saved, for a config sent again %s', async (_, run) => {
+  const server = await startRecorder();
+  const http = withMetadataContext(axios.create());
+  // As aws4-axios does, so that it does not sign its earlier signature.
+  http.interceptors.request.use((config) => {
+    if (config.saved) config.headers = new axios.AxiosHeaders(config.saved);
+    else config.saved = new axios.AxiosHeaders(config.headers);
+    return config;
+  });
+  const params = { 'tenant-id': 'A' };
+  const { config } = await run(http, () => as('A', () => http.get(server.url, { params })));
+  expect(server.fields()).toEqual([sent('A'), sent('B')]);
+  expect(config.params).toEqual(params);
+});
