@@ -1,7 +1,7 @@
-import { MetadataContext } from '@ctx/core';
+import { MetadataContext, PropagatedContext } from '@ctx/core';
 import { holdLayer, runInFreshScope } from '@ctx/core/adapter';
-import { seen, useFields } from '@ctx/testkit';
-import { describe, expect, it } from 'vitest';
+import { seen, useFields, withConfiguration } from '@ctx/testkit';
+import { describe, expect, it, vi } from 'vitest';
 
 const as = (tenant) => ({ 'tenant-id': tenant });
 const tenant = () => seen()['tenant-id']?.[0];
@@ -29,5 +29,36 @@ describe('a held layer of a message', () => {
 
   it('changes nothing if it began outside any scope', () => {
     expect(runInFreshScope(as('other'), holdLayer().next, tenant)).toBe('other');
+  });
+});
+
+describe('a held layer in a plain run', () => {
+  useFields();
+
+  it('keeps a run around next, with each element once and no report', () => {
+    const onProblem = vi.fn();
+    withConfiguration({ onProblem });
+    const following = () => [tenant(), PropagatedContext.get().findAll(Date)];
+    function layer() {
+      const { next } = holdLayer();
+      return MetadataContext.run(as('app'), next, following);
+    }
+    const withElement = () => PropagatedContext.get().plus(new Date(0)).propagate(layer);
+    expect(MetadataContext.run(as('own'), withElement)).toEqual(['app', [new Date(0)]]);
+    expect(onProblem).not.toHaveBeenCalled();
+  });
+
+  it('returns from a later run that holds a layer of its own', () => {
+    const { next } = MetadataContext.run(as('own'), holdLayer);
+    const other = () => holdLayer().next(() => next(tenant));
+    expect(MetadataContext.run(as('other'), other)).toBe('own');
+  });
+
+  it('reports a later run from outside, which may be other work', () => {
+    const onProblem = vi.fn();
+    withConfiguration({ onProblem });
+    const { next } = MetadataContext.run(as('own'), holdLayer);
+    MetadataContext.run(as('other'), next, tenant);
+    expect(onProblem.mock.calls).toMatchObject([[{ code: 'CTX_AMBIGUOUS_SCOPE' }]]);
   });
 });

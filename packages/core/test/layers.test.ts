@@ -1,9 +1,9 @@
 import { MetadataContext, PropagatedContext } from '@ctx/core';
 import { httpInbound, runAsLayer, runInFreshScope, runInRequestScope } from '@ctx/core/adapter';
-import { useFields } from '@ctx/testkit';
+import { useFields, withConfiguration } from '@ctx/testkit';
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { inspect } from 'node:util';
-import { expect, it } from 'vitest';
+import { expect, it, vi } from 'vitest';
 
 useFields();
 
@@ -109,4 +109,30 @@ it('keeps no more for a request of ten thousand layers than for one of a thousan
     return inspect(request, { depth: null, maxArrayLength: null }).split('[').length;
   }
   expect(sizeAfter(1000)).toBe(sizeAfter(9000));
+});
+
+it.each<[string, (next) => unknown]>([
+  ['propagate', (next) => PropagatedContext.get().plus(new Date(0)).propagate(next)],
+  ['run', (next) => MetadataContext.run(USER, next)],
+])(
+  'keeps the context that a layer resumed, with a %s inside it and no report',
+  async (_, around) => {
+    const onProblem = vi.fn();
+    withConfiguration({ onProblem });
+    const request = arrived('A');
+    const resumed = () =>
+      MetadataContext.resume(USER, () => around(() => runAsLayer(request, tenant)));
+    expect(await runAsLayer(request, resumed)).toBe('user');
+    expect(onProblem).not.toHaveBeenCalled();
+  },
+);
+
+it('names the fields that a report is about, and none of their values', () => {
+  const onProblem = vi.fn();
+  withConfiguration({ onProblem });
+  const request = arrived('secret');
+  MetadataContext.run(USER, runAsLayer, request, tenant);
+  const [[{ message }]] = onProblem.mock.calls;
+  expect(message).toContain('A request may have the wrong value of "tenant-id". The code at');
+  expect(message).not.toContain('secret');
 });

@@ -76,6 +76,7 @@ type Request = { raw?: object } | undefined;
 const guardFirst = (layer: Layer) => guarded(layer, (request: Request) => request?.raw);
 const guardSecond = (layer: Layer) => guarded(layer, (_error, request: Request) => request?.raw);
 
+/** What follows the last hook is no layer, so the hook's `done` returns to the request's scope. */
 function guardWithDone(hook: Layer): Layer {
   const inScope = guardFirst(hook);
   return function (...args) {

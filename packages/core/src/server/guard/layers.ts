@@ -2,7 +2,7 @@
 import { currentScope, stillOpen, storage, type Scope } from '../../context/scope.js';
 import { lastLayerOf, type RequestScope } from '../request-events.js';
 import { isCopy, scopeOf } from '../request-scope.js';
-import { noteLayerReturned, notes, trailOf } from './notes.js';
+import { noteLayerReturned, now, trailOf } from './notes.js';
 import { adopt, chooseScope, wasOpenedAroundNext } from './rule.js';
 
 /**
@@ -32,7 +32,7 @@ export function runAsLayer<Args extends unknown[], Result>(
 export function beginLayer(root: RequestScope, active: Scope | undefined): Scope {
   const trail = trailOf(root);
   const beganAt = trail.layerBeganAt;
-  trail.layerBeganAt = notes().now;
+  trail.layerBeganAt = now();
   if (active === root && !root.lastLayer) return root;
   const previous = { root, scope: stillOpen(lastLayerOf(root)) ?? root, beganAt };
   return (root.lastLayer = chooseScope(stillOpen(active), previous));
@@ -67,7 +67,8 @@ export interface HeldLayer {
 export function holdLayer(): HeldLayer {
   const scope = currentScope();
   if (!scope) return { next: (following) => following(), resume: (handle) => handle() };
-  const layer = { root: scope.root ?? scope, scope, beganAt: notes().now };
+  // A plain `run` outside any request becomes a root here, so that the scopes in it count as its own.
+  const layer = { root: (scope.root ??= scope), scope, beganAt: now() };
   return {
     next: (following) => runIn(chooseScope(currentScope(), layer), following),
     resume(handle) {

@@ -37,6 +37,7 @@ const MOST_PERIODS = 64;
 class Notes implements ScopeObserver {
   now = 0;
 
+  /** `outer` is the scope that was active. `original` is given for the copy that a fixed function runs in. */
   opened(scope: Noted, outer: Scope | undefined, original?: Scope): void {
     const isFresh = scope.root === scope;
     const isInner = !isFresh && !original;
@@ -44,8 +45,9 @@ class Notes implements ScopeObserver {
       trailOf(scope.root).newestScope = scope;
     }
     // Only a request: with a message here, each job of a loop would keep the one before it alive.
-    const request = outer?.root?.vouched && outer.root;
-    const isEntered = request && !isInner && (isFresh || (scope.root ?? request) === request);
+    const request = isInner ? undefined : requestOf(outer);
+    // Calling a function that was fixed to another request does not make that scope ours.
+    const isEntered = request && (isFresh || !scope.root || scope.root === request);
     const isClaimed = isFresh || (original !== undefined && isClaimedByRoot(original));
     const at = ++this.now;
     scope.origin = {
@@ -57,6 +59,7 @@ class Notes implements ScopeObserver {
     };
   }
 
+  /** Notes a write that replaces a value of the app's own. Replacing a caller's header is usual. */
   writing(scope: Noted, added: Fields): void {
     const own = scope.vouched ?? scope.metadata?.fields;
     const replaces = (name: string, at: number) =>
@@ -65,14 +68,23 @@ class Notes implements ScopeObserver {
   }
 }
 
-/** One for all copies of this package. A process that guards nothing never makes it. */
-export function notes(): { readonly now: number } {
-  return (state.observer ??= new Notes()) as Notes;
+/** The first scope of the request that `scope` is in. That of a message has no `vouched`. */
+function requestOf(scope: Scope | undefined): Scope | undefined {
+  return scope?.root?.vouched && scope.root;
+}
+
+/** The first call starts the notes for all copies of this package, so only a server pays for them. */
+export function now(): number {
+  return ((state.observer ??= new Notes()) as Notes).now;
 }
 
 /** Undefined for a request's own scope, and for one that an older copy of this package opened. */
 export function originOf(scope: Scope): Origin | undefined {
   return (scope as Noted).origin;
+}
+
+export function wasEnteredBy(root: Scope, scope: Scope | undefined): boolean {
+  return scope !== undefined && originOf(scope)?.entry?.by === root;
 }
 
 /** When the app last replaced a value of the scope that it had set itself. */
@@ -86,20 +98,21 @@ export function isClaimedByRoot(scope: Scope): boolean {
 
 export function trailOf(root: Scope): Trail {
   return ((root as Noted).trail ??= {
-    layerBeganAt: notes().now,
+    layerBeganAt: now(),
     layerPeriods: undefined,
     newestScope: undefined,
     hasBeenDoubted: false,
   });
 }
 
+/** Notes that the scopes opened since `beganAt` were opened by a layer of this request. */
 export function noteLayerReturned(trail: Trail, beganAt: number): void {
-  const { now } = notes();
-  if (now === beganAt) return;
+  const returnedAt = now();
+  if (returnedAt === beganAt) return;
   const periods = (trail.layerPeriods ??= []);
   // This period takes in those of the layers that this one called.
   while ((periods.at(-1)?.[0] ?? -1) >= beganAt) periods.pop();
-  if (periods.push([beganAt, now]) > MOST_PERIODS) periods.shift();
+  if (periods.push([beganAt, returnedAt]) > MOST_PERIODS) periods.shift();
 }
 
 export function wasOpenedByLayerOf(root: Scope | undefined, { openedAt }: Origin): boolean {
