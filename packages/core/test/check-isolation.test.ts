@@ -139,6 +139,7 @@ describe.concurrent('a mistake', () => {
     [403, new Response('Unknown tenant.', { status: 403 }), 'the option tenants'],
     [404, new Response('Cannot GET /order', { status: 404 }), 'return the body'],
     [500, { status: 500, headers: {}, data: 'No pool.' }, 'bindCallbacks'],
+    [409, { status: 409, headers: {}, toJSON: () => ({ req: {} }), text: 'Taken.' }, ': "Taken'],
     [503, { statusCode: 503, headers: {} }, 'Mend that error'],
     [502, { status: () => 502, headers: () => ({}), text: () => '' }, 'Mend that error'],
   ])('is assumed for status %i, though a logger saw each tenant', async (status, answer, fix) => {

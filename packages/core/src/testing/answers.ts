@@ -31,9 +31,9 @@ async function partsOf(value: Members): Promise<unknown[]> {
   }
   if (value.bodyUsed) refuse('a Response whose body was read');
   if (typeof value.text === 'function') return [await value.text(), headersOf(value)];
-  // The toJSON of supertest's response leaves out a body that is not text.
+  // supertest's text goes first, as an error quotes the start. Its toJSON leaves out a body of bytes.
   if (typeof value.toJSON === 'function') {
-    return [value.toJSON(), ArrayBuffer.isView(value.body) && value.body];
+    return [value.text, value.toJSON(), ArrayBuffer.isView(value.body) && value.body];
   }
   if (Array.isArray(value) || isMap(value) || isSet(value))
     return [...(value as Iterable<unknown>)];

@@ -85,6 +85,7 @@ function describeUnseen(key: string, unseen: readonly string[], sample = ''): st
       `tell whether they are kept apart. ` +
       `The answer for ${unseen[0]} was ${quote(sample)}. Make sure that:` +
       bullets([
+        'Your function signs in as the tenant that it is given.',
         'The app accepts these tenants. If it knows only its own, name them in the option tenants.',
         `The app runs in this process, and has ${quote(key)} among its fields.`,
         'The work reads or sends the context, on a line that the option ignore does not name.',
