@@ -172,9 +172,10 @@ it('lets the outer of two nested wrappers decide', async () => {
   expect([server.fields(), other.fields()]).toEqual([[sent('A')], [{}, {}]]);
 });
 
-it.each([undefined, { headers: { 'x-own': '1' } }])(
+it.for([undefined, { headers: { 'x-own': '1' } }])(
   "keeps a Request's body for a redirect without copying its bytes, with the options %j",
-  async (init) => {
+  async (init, { skip }) => {
+    skip(parseInt(process.versions.node) >= 26, 'From Node 26 on, every clone() copies the bytes.');
     const chunks = [];
     const inner = async (request) => {
       chunks.push((await request.body.getReader().read()).value);
