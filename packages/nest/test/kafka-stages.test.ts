@@ -10,7 +10,9 @@ import {
   KafkaRetriableException,
   MessagePattern,
   Payload,
+  ServerKafka,
 } from '@nestjs/microservices';
+import { setImmediate } from 'node:timers/promises';
 import { firstValueFrom, map, of, Subject, take, throwError, timer } from 'rxjs';
 import { afterAll, beforeAll, describe, expect, it, vi } from 'vitest';
 import { kafkaOptions } from './kafka-app.js';
@@ -140,8 +142,12 @@ describe.each(['standalone', 'hybrid'])('a %s Kafka microservice', (kind) => {
   it("puts the request's context on its reply, though another tenant sets that off", async () => {
     const answered = ask(A, waiting);
     await vi.waitUntil(() => shared.observed, PATIENCE);
+    const sending = vi.spyOn(ServerKafka.prototype, 'sendMessage');
     shared.next('early');
     await answered;
+    // Nest 10 drops a reply that comes while the broker has yet to acknowledge the one before.
+    await sending.mock.results[0].value;
+    await setImmediate();
     MetadataContext.run(B, () => shared.next('late'));
     const headers = await vi.waitUntil(() => replies.get('"late"'), PATIENCE);
     expect(headers).toMatchObject({ ...A, processes: 'guard' });
