@@ -41,6 +41,21 @@ it.each([
   expect(wouldSend([entry], url)).toBe(expected);
 });
 
+it('judges each URL as the URL parser reads it, however many origins it has seen', () => {
+  const hosts = ['a.test', 'A.test', 'a.test:80', 'a.test:81', 'a.test:x', 'b.test', '', 'a.test.'];
+  const ends = ['', '/', '/@b.test/', '@b.test/', '\\@b.test/', '?/', '#/', '\t.b/', '/a.test/'];
+  const urls = ['http://', 'https://', 'http:/', 'http:///', 'ws://', ' http://']
+    .flatMap((start) => hosts.flatMap((host) => ends.map((end) => start + host + end)))
+    .concat(Array.from({ length: 600 }, (_, port) => `http://a.test:${port}/x`));
+  const isListed = (url) =>
+    /^a\.test\.?$/.test(url.hostname) && url.protocol !== 'https:' && !url.port;
+  const expected = urls.filter((url) => wouldSend(isListed, url));
+  expect(expected).toContain('http://a.test:80/x');
+  for (let round = 0; round < 2; round++) {
+    expect(urls.filter((url) => wouldSend(['http://a.test'], url))).toEqual(expected);
+  }
+});
+
 it.each(['*', 'a*.test', 'a.test/path', 'a;b', 'a b', 'ftp://a', 'a:99999', 'u@a', '["a"]'])(
   'refuses the entry %s',
   (entry) => expect(() => wouldSend([entry], 'http://a')).toThrow(/not a destination/),

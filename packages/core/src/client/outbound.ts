@@ -1,6 +1,6 @@
 import { checkOptionNames } from '../base/option-checks.js';
 import { trace } from '../base/trace.js';
-import { parseDestinations, type Destinations } from '../config/destinations.js';
+import { isDestination, parseDestinations, type Destinations } from '../config/destinations.js';
 import { checkSettings, configuredDestinations, settings } from '../config/in-force.js';
 import { MetadataContext } from '../context/metadata-context.js';
 import type { FieldName } from '../fields/keys.js';
@@ -110,33 +110,25 @@ export function outboundOver(
       : parseDestinations(destinations, 'The option destinations');
   const checkRequired = sendingCheck(options.required);
 
-  function goesToDestination(url: Parameters<DecideCall>[1]): boolean {
-    const isListed = ownCheck ?? defaultList();
-    const target = isListed && parse(url(isListed.listed === undefined));
-    return !isListed || (target != null && isListed(target));
-  }
-
   return function beginCall(context, url, ownHeader, draft) {
-    if (checkRequired && !draft && goesToDestination(url)) checkRequired(context.fields);
     const headers = contextHeaders(context, ownHeader, existing);
-    if (!headers) {
-      if (!draft) trace?.(callLine(() => url(false), context, ownHeader, existing, undefined));
-      return undefined;
-    }
-    const isListed = ownCheck ?? defaultList();
-    const allows = (target: URL | null) => target !== null && isListed?.(target) === true;
-    let sending = !isListed || allows(parse(url(isListed.listed === undefined)));
-    const refusedBy = sending ? undefined : isListed;
+    const mustCheck = checkRequired && !draft;
+    const list = headers || mustCheck ? (ownCheck ?? defaultList()) : undefined;
+    let sending = !list || isDestination(list, url(list.listed === undefined));
+    if (mustCheck && sending) checkRequired(context.fields);
+    const refusedBy = headers && !sending ? list : undefined;
     if (!draft) trace?.(callLine(() => url(false), context, ownHeader, existing, refusedBy));
-    if (isListed?.isEmpty) return TO_NOBODY;
+    if (!headers) return undefined;
+    if (list?.isEmpty) return TO_NOBODY;
     return {
       headers: sending ? headers : {},
       redirect(location) {
         const wasSending = sending;
-        const target = parse(location);
         // Without a list, a call that has left its origin does not get the context back.
-        sending = isListed ? allows(target) : sending && isSameOrigin(target, parse(url(false)));
-        trace?.(redirectLine(location, sending, isListed));
+        sending = list
+          ? isDestination(list, location)
+          : sending && isSameOrigin(location, url(false));
+        trace?.(redirectLine(location, sending, list));
         if (sending) return headers;
         return Object.fromEntries(
           wasSending ? Object.keys(headers).map((n) => [n, undefined]) : [],
@@ -146,11 +138,9 @@ export function outboundOver(
   };
 }
 
-// A URL that does not parse gets no context; the client raises its own error for it.
-const parse = (url: string | URL) => URL.parse(String(url));
-
-function isSameOrigin(one: URL | null, other: URL | null): boolean {
-  return one !== null && one.origin === other?.origin;
+function isSameOrigin(one: string | URL, other: string | URL): boolean {
+  const origin = URL.parse(String(one))?.origin;
+  return origin !== undefined && origin === URL.parse(String(other))?.origin;
 }
 
 function contextHeaders(
