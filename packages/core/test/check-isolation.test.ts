@@ -301,7 +301,7 @@ describe('the check', () => {
   it('passes on an error of the work, and leaves no hook behind', async () => {
     const error = new Error('The server is down.');
     await expect(check(() => Promise.reject(error))).rejects.toBe(error);
-    expect(state.onUse).toBeUndefined();
+    expect(state.useListeners).toBeUndefined();
   });
 
   it('sees an app on the other build, beside a longer check from that build', async () => {
@@ -316,6 +316,6 @@ describe('the check', () => {
     const failing = failureOf(testing.checkIsolation('tenant-id', breaksLate, { rounds: 6 }));
     expect((await passing).places).toHaveLength(1);
     expect(await failing).toContain('but never as');
-    expect(state.onUse).toBeUndefined();
+    expect(state.useListeners).toBeUndefined();
   });
 });

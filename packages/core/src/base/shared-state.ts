@@ -12,8 +12,8 @@ interface State {
   readonly warned: Set<string>;
   /** The notes of the layer guard, once the process has a server. */
   observer?: ScopeObserver;
-  /** Called at each read, write or send of the context. Only `checkLeaks` and `checkIsolation` set it. */
-  onUse?: (() => void) | undefined;
+  /** Called at each read, write or send of the context. Only `checkLeaks` and `checkIsolation` add one. */
+  useListeners?: Set<() => void> | undefined;
 }
 
 /** Hears what the app does with scopes. */

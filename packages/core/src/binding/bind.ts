@@ -1,13 +1,9 @@
 import { copierOf, currentScope, enterWithElements } from '../context/scope.js';
+import { UNBOUND, type Emit } from './emit-in-scope.js';
 
 interface Emitter {
   emit(event: never, ...args: never[]): unknown;
 }
-
-/** On a bound `emit`: the one that it stands for, so that a later binding can replace it. */
-export const UNBOUND: unique symbol = Symbol.for('@ctx/core/unbound');
-
-export type Emit = ((this: unknown, ...args: unknown[]) => unknown) & { [UNBOUND]?: Emit };
 
 /**
  * Runs all of an emitter's listeners in the context as it is now, whoever emits. Bind only an

@@ -1,25 +1,11 @@
-import { EventEmitter } from 'node:events';
-import { UNBOUND, type Emit } from './bind.js';
 import { storage, type Scope } from '../context/scope.js';
+import { applyIn, emitBinder, UNBOUND, type Emit } from './emit-in-scope.js';
 
 const HELD = Symbol('held scope');
 
-type Bound = EventEmitter & { [HELD]?: Scope | undefined };
+type Bound = { emit: Emit; [HELD]?: Scope | undefined };
 
-function inScope(unbound: Emit): Emit {
-  const emit: Emit = function (...args) {
-    const emitter = this as Bound | undefined;
-    const event = args[0] as string;
-    const isUnheard = unbound === plainEmit && event !== 'error' && !emitter?.listenerCount(event);
-    if (isUnheard || storage.getStore() === emitter?.[HELD]) return unbound.apply(this, args);
-    return callIn(emitter?.[HELD], unbound, this, ...args);
-  };
-  return Object.assign(emit, { [UNBOUND]: unbound });
-}
-
-// One function for all emitters, rather than a closure for each, lets V8 inline it.
-const plainEmit = EventEmitter.prototype.emit as Emit;
-const plainEmitInScope = inScope(plainEmit);
+const inHeldScope = emitBinder((emitter?: Bound) => emitter?.[HELD]);
 
 /**
  * A reference to a scope, not a copy, so it sees later changes to the context. Entering it leaves
@@ -39,19 +25,6 @@ export interface HeldScope {
   bindEvents(emitter: { emit(event: never, ...args: never[]): unknown }): boolean;
 }
 
-/**
- * Calls a method in `scope`. It takes the arguments spread, so that V8 builds no array of them for a
- * caller that is in `scope` already and skips this.
- */
-export function callIn<This, Args extends unknown[], Result>(
-  scope: Scope | undefined,
-  method: (this: This, ...args: Args) => Result,
-  self: This,
-  ...args: Args
-): Result {
-  return storage.run(scope, Reflect.apply, method, self, args) as Result;
-}
-
 class Held implements HeldScope {
   constructor(private readonly scope: Scope | undefined) {}
 
@@ -60,14 +33,13 @@ class Held implements HeldScope {
     self: This,
     args: Args,
   ): Result {
-    if (storage.getStore() === this.scope) return fn.apply(self, args);
-    return storage.run(this.scope, Reflect.apply, fn, self, args) as Result;
+    return applyIn(this.scope, fn, self, args);
   }
 
   bind<This, Args extends unknown[], Result>(fn: (this: This, ...args: Args) => Result) {
     const { scope } = this;
     return function (this: This, ...args: Args): Result {
-      return storage.getStore() === scope ? fn.apply(this, args) : callIn(scope, fn, this, ...args);
+      return applyIn(scope, fn, this, args);
     };
   }
 
@@ -75,7 +47,7 @@ class Held implements HeldScope {
     const unbound = emitter.emit as Emit;
     if (unbound[UNBOUND]) return false;
     (emitter as Bound)[HELD] = this.scope;
-    emitter.emit = unbound === plainEmit ? plainEmitInScope : inScope(unbound);
+    emitter.emit = Object.assign(inHeldScope(unbound), { [UNBOUND]: unbound });
     return true;
   }
 }

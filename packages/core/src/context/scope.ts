@@ -70,7 +70,7 @@ export function stillOpen(scope: Scope | undefined): Scope | undefined {
 
 /** The current scope, for code that reads or writes its context. */
 export function scopeInUse(): Scope | undefined {
-  state.onUse?.();
+  if (state.useListeners) for (const listener of state.useListeners) listener();
   return currentScope();
 }
 

@@ -1,3 +1,4 @@
+import type { FieldList } from '../config/field-lists.js';
 import { settings } from '../config/in-force.js';
 import { MetadataContext } from '../context/metadata-context.js';
 import { NOT_ASCII } from '../fields/valid-values.js';
@@ -14,9 +15,9 @@ export interface InboundResponse {
   writeHead(statusCode: number, ...rest: never[]): unknown;
 }
 
-/** The headers for those of `fields`, in lower case, that are configured and have values. */
+/** The headers for those listed fields that are configured and have values. */
 export function echoHeaders(
-  fields: ReadonlySet<string>,
+  { others }: FieldList,
   context: MetadataContext,
 ): Record<string, string> {
   const { layout } = settings();
@@ -24,7 +25,7 @@ export function echoHeaders(
   const headers: Record<string, string> = {};
   layout.names.forEach((name, position) => {
     const text = texts[position];
-    if (text && fields.has(name.toLowerCase())) headers[name] = encodeHeader(text);
+    if (text && !others.positions.has(name.toLowerCase())) headers[name] = encodeHeader(text);
   });
   return headers;
 }

@@ -1,8 +1,8 @@
 import { ConfigurationError, RequestRejectedError } from '../base/errors.js';
 import { checkFunction, checkOptionNames, synchronous } from '../base/option-checks.js';
 import { trace } from '../base/trace.js';
+import { fieldList } from '../config/field-lists.js';
 import { checkSettings, settings } from '../config/in-force.js';
-import { judgeOption } from '../config/likely-mistakes.js';
 import {
   contextOf,
   EMPTY,
@@ -13,7 +13,7 @@ import {
 import { describeUnmet } from '../context/missing-value.js';
 import { storage, type Scope } from '../context/scope.js';
 import { parseFieldNames } from '../fields/field-names.js';
-import { NO_FIELDS, type Fields, type Layout } from '../fields/fields.js';
+import { NO_FIELDS, type Fields } from '../fields/fields.js';
 import type { FieldName } from '../fields/keys.js';
 import { unmetFinder, type RequiredFields } from '../required/required-fields.js';
 import { HTTP, plainHeaders } from '../wire/http-headers.js';
@@ -30,7 +30,7 @@ import {
   type InboundRequest,
 } from './request-scope.js';
 import { refusalLine, requestLine } from './trace-lines.js';
-import { lowerCase, untrustedRemover, type TrustedFields } from './trust.js';
+import { untrustedRemover, type TrustedFields } from './trust.js';
 
 /** The options of every server adapter. `Request` is the framework's request object. */
 export interface InboundOptions<Request> {
@@ -114,15 +114,14 @@ export function httpInbound<Request>(
   const removeUntrusted = untrustedRemover(trust);
   const findUnmet = required === undefined ? undefined : unmetFinder(required);
   const echoNames = parseFieldNames(echo, 'The option echo');
-  const echoed = lowerCase(echoNames);
-  let judged: Layout | undefined;
+  const echoed = fieldList('echo', echoNames);
 
   /** Applies `trust`, and reads the headers. */
   function begin(passage: Passage<Request>, isNew: boolean): void {
     const { request, raw, response, scope } = passage;
-    const { layout, checkLeaks } = settings();
-    if (checkLeaks && isNew && response) watchForLeaks(scope, response as object);
-    if (judged !== layout) judgeOption('echo', echoNames, (judged = layout));
+    if (settings().checkLeaks && isNew && response) watchForLeaks(scope, response as object);
+    // Reading the list reports a name that is no field, also for a request that gets no answer.
+    if (echoNames.length > 0) echoed();
     const removed = (passage.removed = removeUntrusted(request, raw));
     if (isNew) {
       const fields = readFields(plainHeaders(raw.headers), HTTP, refuseOverLimit);
@@ -174,13 +173,13 @@ export function httpInbound<Request>(
       const known = scopeOf(raw);
       const root = known ?? openRequestScope(raw, response);
       const scope = known ? scopeOfLaterUse(raw, root) : root;
-      if (response && echoed.size > 0) {
-        echoOnWriteHead(response, () => echoHeaders(echoed, contextOf(innermostScope(root))));
+      if (response && echoNames.length > 0) {
+        echoOnWriteHead(response, () => echoHeaders(echoed(), contextOf(innermostScope(root))));
       }
       const passage = { request, raw, response, scope, read: undefined, removed: undefined };
       return storage.run(scope, enter, passage, !known, next) as ReturnType<typeof next>;
     },
-    echoHeaders: () => echoHeaders(echoed, MetadataContext.current()),
+    echoHeaders: () => echoHeaders(echoed(), MetadataContext.current()),
   };
 }
 

@@ -1,5 +1,4 @@
-import { UNBOUND } from '../binding/bind.js';
-import { callIn } from '../binding/held-scope.js';
+import { emitBinder, UNBOUND, type Emit } from '../binding/emit-in-scope.js';
 import { storage, type Scope } from '../context/scope.js';
 import { intercept } from './intercept.js';
 
@@ -20,8 +19,7 @@ export const SCOPE: unique symbol = Symbol.for('@ctx/core/request-scope');
 interface Emitter {
   [SCOPE]?: Scope;
   _events?: unknown;
-  emit(event: string | symbol, ...args: unknown[]): boolean;
-  listenerCount?(event: string | symbol): number;
+  emit: Emit;
 }
 
 /** The socket fires the events of both, and it belongs to no request or to an earlier one. */
@@ -38,18 +36,13 @@ function bind(source: object, scope: Scope): void {
   emitter[SCOPE] = scope;
   const { emit } = emitter;
   if (typeof emit !== 'function') return;
-  emitter.emit = inScope(emit);
+  emitter.emit = inRequestScope(emit);
 }
 
-function inScope(emit: Emitter['emit']): Emitter['emit'] {
-  return function emitInScope(this: Emitter, ...args) {
-    if (this.listenerCount?.(args[0]) === 0) return emit.apply(this, args);
-    const scope = this[SCOPE] && lastLayerOf(this[SCOPE]);
-    // The app's own `bindEmitter(req)` stands around this function, and has the last word.
-    if (storage.getStore() === scope || UNBOUND in this.emit) return emit.apply(this, args);
-    return callIn(scope, emit, this, ...args);
-  };
-}
+const inRequestScope = emitBinder(({ emit, [SCOPE]: root }: Emitter) =>
+  // The app's own `bindEmitter(req)` stands around our function, and has the last word.
+  UNBOUND in emit ? storage.getStore() : root && lastLayerOf(root),
+);
 
 // Express swaps the prototypes of req and res. Before version 13, V8 then builds a new hidden class
 // for every property that anyone adds to them, on every request. A dictionary has none to build.

@@ -1,12 +1,7 @@
 import { unescape } from 'node:querystring';
-import { kindOf } from '../base/describe.js';
-import { ConfigurationError } from '../base/errors.js';
-import { areSame } from '../base/lists.js';
 import { synchronous } from '../base/option-checks.js';
-import { settings } from '../config/in-force.js';
-import { judgeOption } from '../config/likely-mistakes.js';
-import { parseFieldNames } from '../fields/field-names.js';
-import { layoutOf, type Layout } from '../fields/fields.js';
+import { fieldList, resultReader } from '../config/field-lists.js';
+import type { Layout } from '../fields/fields.js';
 import type { FieldName } from '../fields/keys.js';
 import { deleteHeader, positionOfHeader } from '../wire/header-objects.js';
 import { isWebHeaders, plainHeaders } from '../wire/http-headers.js';
@@ -15,65 +10,29 @@ import type { InboundRequest } from './request-scope.js';
 /** All fields, none, or the listed ones. */
 export type TrustedFields = boolean | readonly FieldName[];
 
-function parseTrust(trusted: unknown, source: string): true | readonly string[] {
-  if (typeof trusted === 'boolean') return trusted || [];
-  if (Array.isArray(trusted)) return parseFieldNames(trusted, source);
-  throw new ConfigurationError(
-    `${source} must be true, false or a list of fields, not ${kindOf(trusted)}.`,
-  );
-}
-
-export function lowerCase(names: readonly string[]): Set<string> {
-  return new Set(names.map((name) => name.toLowerCase()));
-}
-
 /** Gives a function that removes what a request may not set, and gives those fields in lower case. */
 export function untrustedRemover<Request>(
   trust: TrustedFields | ((request: Request) => TrustedFields),
 ): (request: Request, raw: InboundRequest) => ReadonlySet<string> | undefined {
+  if (trust === true) return () => undefined;
+  const none = fieldList('trust', []);
   if (typeof trust !== 'function') {
-    const trusted = parseTrust(trust, 'The option trust');
-    if (trusted === true) return () => undefined;
-    const untrusted = allBut(trusted);
-    return (_request, raw) => removeFields(raw, untrusted());
+    const trusted = trust === false ? none : fieldList('trust', trust);
+    return (_request, raw) => removeFields(raw, trusted().others);
   }
-  const all = allBut([]);
-  let last: { answer: readonly unknown[]; untrusted: () => Layout } | undefined;
-
-  function untrustedBy(answer: TrustedFields): Layout | undefined {
-    if (typeof answer === 'boolean') return answer ? undefined : all();
-    if (!last || !Array.isArray(answer) || !areSame(last.answer, answer)) {
-      const trusted = parseTrust(answer, 'The result of the trust function') as readonly string[];
-      last = { answer: [...answer], untrusted: allBut(trusted) };
-    }
-    return last.untrusted();
-  }
-
+  const read = resultReader('trust');
   return (request, raw) => {
-    let untrusted: Layout | undefined;
+    let trusted = none();
     try {
-      untrusted = untrustedBy(synchronous(trust(request), 'trust'));
+      const result = synchronous(trust(request), 'trust');
+      if (result === true) return undefined;
+      if (result !== false) trusted = read(result);
     } catch (error) {
       // An error handler may still forward the request.
-      removeFields(raw, all());
+      removeFields(raw, trusted.others);
       throw error;
     }
-    return untrusted && removeFields(raw, untrusted);
-  };
-}
-
-/** Gives the other fields in lower case, and judges `names`, anew whenever the fields change. */
-function allBut(names: readonly string[]): () => Layout {
-  const trusted = lowerCase(names);
-  let known: { layout: Layout; others: Layout } | undefined;
-  return () => {
-    const { layout } = settings();
-    if (known?.layout !== layout) {
-      judgeOption('trust', names, layout);
-      const others = [...lowerCase(layout.names)].filter((name) => !trusted.has(name));
-      known = { layout, others: layoutOf(others) };
-    }
-    return known.others;
+    return removeFields(raw, trusted.others);
   };
 }
 

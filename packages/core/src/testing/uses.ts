@@ -25,8 +25,8 @@ interface Path {
 }
 
 function currentUse(key: string): Use {
-  // This function, the listener, its dispatcher, the scope's look-up and the public function.
-  const frames = stackFrames(5);
+  // This function, the listener, the scope's look-up and the public function.
+  const frames = stackFrames(4);
   const own = frames.filter(({ owner }) => owner === 'app').slice(0, MOST_LINES);
   const shown =
     own.length > 0 ? own : frames.filter(({ owner }) => owner === 'library').slice(0, 1);

@@ -1,7 +1,7 @@
-import { checkOptionNames } from '../base/option-checks.js';
 import { settings } from '../config/in-force.js';
 import type { MetadataContext } from '../context/metadata-context.js';
-import { positionOf, valuesOf } from '../fields/fields.js';
+import { positionOf } from '../fields/fields.js';
+import { reportInvalid, withoutFlawed } from './flawed-values.js';
 import { isHeader } from './header-objects.js';
 import {
   extractMessage,
@@ -10,7 +10,6 @@ import {
   type MessageHeaders,
   type MessageOutboundOptions,
 } from './message-headers.js';
-import { reportInvalid } from './read-headers.js';
 
 /**
  * `extractMessage` for AMQP, NATS and MQTT, whose clients have decoded the headers already. A whole
@@ -37,19 +36,12 @@ export function extractTable(headers: MessageHeaders | null | undefined): Metada
 const isIntact = (text: unknown) => typeof text === 'string' && !text.includes('\ufffd');
 
 function readable(header: unknown, field: string): unknown[] {
-  let flaw: string | undefined;
-  const parts = withDigits(header).flatMap((one): unknown[] => {
-    if (one == null) return [];
-    if (!isHeader(one)) flaw = 'is neither text nor a whole number below 2^53';
-    else if (typeof one !== 'string' || isIntact(one)) return [one];
-    else {
-      flaw = 'is not UTF-8';
-      return [valuesOf(one).filter(isIntact).join()];
-    }
-    return [];
-  });
-  if (flaw) reportInvalid(field, flaw);
-  return parts;
+  const parts = withDigits(header).filter((one) => one != null);
+  if (!parts.every(isHeader)) reportInvalid(field, 'is neither text nor a whole number below 2^53');
+  const broken = (value: string) => !isIntact(value) && 'is not UTF-8';
+  return parts
+    .filter(isHeader)
+    .map((one) => (typeof one === 'string' ? withoutFlawed(one, field, broken) : one));
 }
 
 function withDigits(header: unknown): unknown[] {
@@ -61,11 +53,8 @@ function withDigits(header: unknown): unknown[] {
 const UNCARRIABLE = /[\p{Noncharacter_Code_Point}\ufffd]/u;
 
 function carriable(text: string, field: string): string {
-  if (!UNCARRIABLE.test(text)) return text;
-  reportInvalid(field, 'has a replacement character or a noncharacter');
-  return valuesOf(text)
-    .filter((value) => !UNCARRIABLE.test(value))
-    .join();
+  const reason = 'has a replacement character or a noncharacter';
+  return withoutFlawed(text, field, (value) => UNCARRIABLE.test(value) && reason);
 }
 
 /**
@@ -79,6 +68,5 @@ function carriable(text: string, field: string): string {
 export function tableOutbound(
   options: MessageOutboundOptions = {},
 ): () => AddToMessage | undefined {
-  checkOptionNames(options, ['existing', 'required'], 'a message client');
   return sender(options, { carriable, toHeader: (text) => text, fromHeader: withDigits });
 }

@@ -9,8 +9,9 @@ import { valuesOf } from '../fields/fields.js';
 import type { FieldName } from '../fields/keys.js';
 import { checkStrategy, MergeStrategy, mergeTexts } from '../fields/merge.js';
 import { sendingCheck } from '../required/sending.js';
+import { withoutFlawed } from './flawed-values.js';
 import { deleteHeader, findHeaders, isHeader } from './header-objects.js';
-import { readFields, reportInvalid, reportOverLimit, type Transport } from './read-headers.js';
+import { readFields, reportOverLimit, type Transport } from './read-headers.js';
 import { textsToSend } from './sendable.js';
 import { describeRead, describeSent } from './trace-lines.js';
 
@@ -32,12 +33,8 @@ export function readUtf8(header: Uint8Array, field: string): string {
   const text = bytes.toString();
   if (!text.includes('\ufffd') || isUtf8(bytes)) return text;
   // Replacement characters would make two tenants' broken names equal.
-  reportInvalid(field, 'is not UTF-8');
-  const parts = bytes.toString('latin1').split(',');
-  return parts
-    .map((part) => Buffer.from(part, 'latin1'))
-    .filter((part) => isUtf8(part))
-    .join();
+  const broken = (value: string) => !isUtf8(Buffer.from(value, 'latin1')) && 'is not UTF-8';
+  return Buffer.from(withoutFlawed(bytes.toString('latin1'), field, broken), 'latin1').toString();
 }
 
 const KAFKA: Transport = { readBytes: readUtf8, readValue: (part) => part };
@@ -69,7 +66,6 @@ export type AddToMessage = <T extends MessageHeaders>(
 export function messageOutbound(
   options: MessageOutboundOptions = {},
 ): () => AddToMessage | undefined {
-  checkOptionNames(options, ['existing', 'required'], 'a message client');
   return sender(options, KAFKA_FORMAT);
 }
 
@@ -92,6 +88,7 @@ export function sender(
   options: MessageOutboundOptions,
   { carriable, toHeader, fromHeader }: MessageFormat,
 ): () => AddToMessage | undefined {
+  checkOptionNames(options, ['existing', 'required'], 'a message client');
   const { existing = 'KEEP' } = options;
   checkStrategy(existing, 'The option existing');
   checkSettings();

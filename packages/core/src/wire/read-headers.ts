@@ -3,6 +3,7 @@ import { report } from '../config/on-problem.js';
 import { valuesOf, type Fields } from '../fields/fields.js';
 import { describeLimit, longestHeader, sizeOf, type Limits } from '../fields/limits.js';
 import { flawOf, type Charset } from '../fields/valid-values.js';
+import { reportInvalid } from './flawed-values.js';
 import { findHeaders, isHeader } from './header-objects.js';
 import { joinShortAscii } from './short-ascii.js';
 
@@ -23,11 +24,6 @@ const FEW = 8;
 export const reportOverLimit: OverLimit = (field, message) => {
   report({ code: 'CTX_LIMIT_EXCEEDED', field, message: `${message} It was left out.` });
 };
-
-export function reportInvalid(field: string, reason: string): void {
-  const message = `A value of the metadata field "${field}" ${reason}. It was left out.`;
-  report({ code: 'CTX_INVALID_VALUE', field, message });
-}
 
 /** The configured fields of incoming headers, in any letter case. */
 export function readFields(

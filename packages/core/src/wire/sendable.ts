@@ -1,7 +1,7 @@
 import type { Settings } from '../config/in-force.js';
-import { textOf, valuesOf, type Fields } from '../fields/fields.js';
+import { textOf, type Fields } from '../fields/fields.js';
 import { flawOf } from '../fields/valid-values.js';
-import { reportInvalid } from './read-headers.js';
+import { withoutFlawed } from './flawed-values.js';
 
 /** The texts of the configured fields, in their order. Other keys stay in the process. */
 export function textsToSend(fields: Fields, { layout, charset }: Settings): readonly string[] {
@@ -10,12 +10,9 @@ export function textsToSend(fields: Fields, { layout, charset }: Settings): read
   if (fields.ascii || charset === 'unicode') return texts;
   // A context can be older than the setting, or come from an older copy of this package.
   return texts.map((text, at) =>
-    valuesOf(text)
-      .filter((value) => {
-        const flaw = flawOf(value, charset);
-        if (flaw) reportInvalid(layout.names[at] as string, `has ${flaw}`);
-        return !flaw;
-      })
-      .join(),
+    withoutFlawed(text, layout.names[at] as string, (value) => {
+      const flaw = flawOf(value, charset);
+      return flaw && `has ${flaw}`;
+    }),
   );
 }
