@@ -1,9 +1,10 @@
+import { configure } from '@ctx/core';
 import { extractTable } from '@ctx/core/adapter';
 import { useFields } from '@ctx/testkit';
 import fc from 'fast-check';
 import { execFile } from 'node:child_process';
 import { promisify } from 'node:util';
-import { expect, it } from 'vitest';
+import { expect, it, onTestFinished } from 'vitest';
 
 useFields();
 
@@ -18,6 +19,18 @@ it('reads any table without throwing, and leaves it as it was', () => {
     }),
     { seed: 1, numRuns: 300 },
   );
+});
+
+it.each([
+  ['broken text', '\ufffd'],
+  ['control characters', '\0'],
+  ['objects', {}],
+])('reports a header with many entries of %s once', (_kind, entry) => {
+  const problems = [];
+  onTestFinished(configure({ onProblem: ({ code }) => problems.push(code) }).close);
+  const context = extractTable({ 'tenant-id': [...Array(500).fill(entry), 'ok'] });
+  expect(context.valuesByKey('tenant-id')).toEqual(['ok']);
+  expect(problems).toEqual(['CTX_INVALID_VALUE']);
 });
 
 it('traces a message in and out', async () => {

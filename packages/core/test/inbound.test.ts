@@ -1,6 +1,7 @@
 import { bindEmitter, MetadataContext } from '@ctx/core';
 import { httpInbound, runAsLayer } from '@ctx/core/adapter';
 import { listen, seen, send, useFields } from '@ctx/testkit';
+import { EventEmitter } from 'node:events';
 import { createServer } from 'node:http';
 import { connect } from 'node:net';
 import { expect, it, onTestFinished, vi } from 'vitest';
@@ -15,6 +16,12 @@ async function serve(options, handle) {
   onTestFinished(server.close);
   return server.port;
 }
+
+it('takes a double that has no other method of an emitter than emit', () => {
+  const request = { headers: {}, emit: EventEmitter.prototype.emit };
+  httpInbound().handle(request, request, undefined, () => {});
+  expect(request.emit('unheard')).toBe(false);
+});
 
 it("calls back a pipelined response's writes in its own scope", async () => {
   const heard = [];

@@ -14,11 +14,12 @@ export function emitBinder<Emitter>(
 ): (unbound: Emit) => Emit {
   const bind = (unbound: Emit): Emit =>
     function emitInScope(...args) {
-      const emitter = this as EventEmitter | undefined;
+      // A test's double may have `emit` alone.
+      const emitter = this as Partial<EventEmitter> | undefined;
       const event = args[0] as string;
       // Most events have no listener, and entering a scope costs more than such an event.
       const isUnheard =
-        unbound === plainEmit && event !== 'error' && !emitter?.listenerCount(event);
+        unbound === plainEmit && event !== 'error' && emitter?.listenerCount?.(event) === 0;
       if (isUnheard) return unbound.apply(this, args);
       return applyIn(scopeOf(this as Emitter), unbound, this, args);
     };

@@ -8,7 +8,7 @@ export type Destinations = string | readonly string[] | ((url: URL) => boolean);
 
 export interface DestinationCheck {
   (url: URL): boolean;
-  /** The entries, for the trace. */
+  /** The entries of a list, which looks only at a URL's origin. A function has none. */
   readonly listed?: string;
   readonly isEmpty?: boolean;
 }
@@ -70,6 +70,7 @@ function parseOrigin(url: string): URL | null {
   if (parsed !== undefined) return parsed;
   if (!PLAIN_ORIGIN.test(start)) return URL.parse(url);
   if (origins.size === MOST_ORIGINS) origins.clear();
-  origins.set(start, (parsed = URL.parse(start)));
+  // A slice would keep the whole URL in memory, with any token in its query.
+  origins.set(structuredClone(start), (parsed = URL.parse(start)));
   return parsed;
 }

@@ -14,8 +14,8 @@ const EXPECTED = {
 };
 
 export interface FieldList {
-  readonly names: readonly string[];
-  /** The configured fields that are not among `names`, in lower case. */
+  readonly listed: Layout;
+  /** The configured fields that are not listed, in lower case. */
   readonly others: Layout;
 }
 
@@ -29,13 +29,13 @@ export function fieldList(
     throw new ConfigurationError(`${source} must be ${EXPECTED[option]}, not ${kindOf(list)}.`);
   }
   const names = parseFieldNames(list, source);
+  const listed = layoutOf(names);
   let known: (FieldList & { layout: Layout }) | undefined;
   return () => {
     const { layout } = settings();
     if (known?.layout === layout) return known;
-    const listed = layoutOf(names);
     const others = layout.names.filter((name) => positionOf(listed, name) === undefined);
-    known = { layout, names, others: layoutOf(others.map((name) => name.toLowerCase())) };
+    known = { layout, listed, others: layoutOf(others.map((name) => name.toLowerCase())) };
     judgeOption(option, names, layout);
     return known;
   };

@@ -20,8 +20,8 @@ export function unmetFinder<Subject>(required: RequiredFields<Subject>): FindUnm
   return (fields, subject) => firstUnmet(fields, read(synchronous(required(subject), 'required')));
 }
 
-export function firstUnmet(fields: Fields, { names }: FieldList): string | undefined {
-  for (const name of names) {
+export function firstUnmet(fields: Fields, { listed }: FieldList): string | undefined {
+  for (const name of listed.names) {
     const text = textOf(fields, name);
     if (text === '' || text.includes(',')) return name;
   }

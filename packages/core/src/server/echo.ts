@@ -1,6 +1,7 @@
 import type { FieldList } from '../config/field-lists.js';
 import { settings } from '../config/in-force.js';
 import { MetadataContext } from '../context/metadata-context.js';
+import { positionOf } from '../fields/fields.js';
 import { NOT_ASCII } from '../fields/valid-values.js';
 import { encodeHeader } from '../wire/http-headers.js';
 import { textsToSend } from '../wire/sendable.js';
@@ -17,7 +18,7 @@ export interface InboundResponse {
 
 /** The headers for those listed fields that are configured and have values. */
 export function echoHeaders(
-  { others }: FieldList,
+  { listed }: FieldList,
   context: MetadataContext,
 ): Record<string, string> {
   const { layout } = settings();
@@ -25,7 +26,7 @@ export function echoHeaders(
   const headers: Record<string, string> = {};
   layout.names.forEach((name, position) => {
     const text = texts[position];
-    if (text && !others.positions.has(name.toLowerCase())) headers[name] = encodeHeader(text);
+    if (text && positionOf(listed, name) !== undefined) headers[name] = encodeHeader(text);
   });
   return headers;
 }

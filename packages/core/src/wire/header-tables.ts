@@ -1,6 +1,6 @@
 import { settings } from '../config/in-force.js';
 import type { MetadataContext } from '../context/metadata-context.js';
-import { positionOf } from '../fields/fields.js';
+import { positionOf, valuesOf } from '../fields/fields.js';
 import { reportInvalid, withoutFlawed } from './flawed-values.js';
 import { isHeader } from './header-objects.js';
 import {
@@ -36,12 +36,15 @@ export function extractTable(headers: MessageHeaders | null | undefined): Metada
 const isIntact = (text: unknown) => typeof text === 'string' && !text.includes('\ufffd');
 
 function readable(header: unknown, field: string): unknown[] {
-  const parts = withDigits(header).filter((one) => one != null);
-  if (!parts.every(isHeader)) reportInvalid(field, 'is neither text nor a whole number below 2^53');
-  const broken = (value: string) => !isIntact(value) && 'is not UTF-8';
-  return parts
+  const entries = withDigits(header).filter((one) => one != null);
+  const isBroken = (one: unknown) => typeof one === 'string' && !isIntact(one);
+  if (entries.some(isBroken)) reportInvalid(field, 'is not UTF-8');
+  else if (!entries.every(isHeader)) {
+    reportInvalid(field, 'is neither text nor a whole number below 2^53');
+  }
+  return entries
     .filter(isHeader)
-    .map((one) => (typeof one === 'string' ? withoutFlawed(one, field, broken) : one));
+    .map((one) => (isBroken(one) ? valuesOf(String(one)).filter(isIntact).join() : one));
 }
 
 function withDigits(header: unknown): unknown[] {
