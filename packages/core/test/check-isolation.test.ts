@@ -90,6 +90,16 @@ describe.concurrent('a mistake', () => {
     expect(message).toMatch(/likeliest first:\n.*key of the cache/);
   });
 
+  it.each([1, 5, 30])('in a cache is named beneath %i shared helpers', async (depth) => {
+    const helper = (left: number): unknown => (left > 1 ? helper(left - 1) : tenant()?.length);
+    let cached: unknown;
+    function work() {
+      helper(depth);
+      return (cached ??= helper(depth)); // beneath
+    }
+    expect(await failureOf(check(work))).toContain(`${lineOf('beneath')}:`);
+  });
+
   it('in a cache is named, though a hit reads the tenant as often as a miss', async () => {
     let cached: number | undefined;
     function prices() {
@@ -121,6 +131,17 @@ describe.concurrent('a mistake', () => {
     const message = await failureOf(check(work));
     expect(message).toMatch(new RegExp(`${lineOf('earlier')}:.*ran as acme.*bindCallbacks`, 's'));
     await check(work, { ignore: [lineOf('earlier')] });
+  });
+
+  it('is named when that connection calls back from another line on its first use', async () => {
+    const connection = MetadataContext.run({ 'tenant-id': 'acme' }, () => new AsyncResource('db'));
+    const callback = () => tenant()?.length; // either way
+    let uses = 0;
+    function work() {
+      if (uses++ === 0) return connection.runInAsyncScope(callback);
+      return connection.runInAsyncScope(callback);
+    }
+    expect(await failureOf(check(work))).toContain(`${lineOf('either way')}:`);
   });
 
   it('is named when one scope gathers every tenant', async () => {

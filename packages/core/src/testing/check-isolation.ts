@@ -128,6 +128,8 @@ export async function checkIsolation(
 
   const mixed = new Map<string, string[]>();
   let firstUndone: IsolationError | undefined;
+  // So that the test's own lines are the same on the stack of the first round as on the later ones.
+  await Promise.resolve();
   const watching = watchUses(key, record);
   try {
     for (const group of groupsOf(tenants, rounds)) {

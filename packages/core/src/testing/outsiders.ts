@@ -13,12 +13,14 @@ type Tally = StuckPlace & { readonly times: Map<Round, number> };
 export class Outsiders {
   readonly #byOrigin = new Map<Use['origin'], Map<string, Tally>>();
 
-  add({ origin, place, tenants: [tenant] }: Use, round: Round): void {
+  add({ origin, place, paths, tenants: [tenant] }: Use, round: Round): void {
     if (tenant === undefined) return;
+    // A connection calls the same callback from different lines, so those do not count.
+    const callback = paths.find(({ isEntry }) => isEntry)?.lines ?? place;
     const tallies = this.#byOrigin.get(origin) ?? new Map<string, Tally>();
-    const tally = tallies.get(place) ?? { place, tenant, times: new Map<Round, number>() };
+    const tally = tallies.get(callback) ?? { place, tenant, times: new Map<Round, number>() };
     tally.times.set(round, (tally.times.get(round) ?? 0) + 1);
-    this.#byOrigin.set(origin, tallies.set(place, tally));
+    this.#byOrigin.set(origin, tallies.set(callback, tally));
   }
 
   /**

@@ -5,9 +5,6 @@ import { contextOf } from '../context/metadata-context.js';
 import { currentScope } from '../context/scope.js';
 import { textOf, valuesOf } from '../fields/fields.js';
 
-// Enough to see past the app's own functions for reading the tenant, logging and querying.
-const MOST_LINES = 5;
-
 /** One read, write or send of the context. */
 export interface Use {
   readonly tenants: readonly string[];
@@ -27,7 +24,8 @@ interface Path {
 function currentUse(key: string): Use {
   // This function, the listener, the scope's look-up and the public function.
   const frames = stackFrames(4);
-  const own = frames.filter(({ owner }) => owner === 'app').slice(0, MOST_LINES);
+  // All of them, as a cached query and a sound one may share any number of helpers.
+  const own = frames.filter(({ owner }) => owner === 'app');
   const shown =
     own.length > 0 ? own : frames.filter(({ owner }) => owner === 'library').slice(0, 1);
   const paths = shown.map((frame, depth) => {
