@@ -124,26 +124,6 @@ describe.concurrent('a mistake', () => {
     expect(await failureOf(check(() => tenants[0]))).toContain(`names ${tenants[0]}.`);
   });
 
-  it('is named when a connection still has the tenant of an earlier test', async () => {
-    const connection = MetadataContext.run({ 'tenant-id': 'acme' }, () => new AsyncResource('db'));
-    const callback = () => tenant()?.length; // earlier
-    const work = () => connection.runInAsyncScope(callback);
-    const message = await failureOf(check(work));
-    expect(message).toMatch(new RegExp(`${lineOf('earlier')}:.*ran as acme.*bindCallbacks`, 's'));
-    await check(work, { ignore: [lineOf('earlier')] });
-  });
-
-  it('is named when that connection calls back from another line on its first use', async () => {
-    const connection = MetadataContext.run({ 'tenant-id': 'acme' }, () => new AsyncResource('db'));
-    const callback = () => tenant()?.length; // either way
-    let uses = 0;
-    function work() {
-      if (uses++ === 0) return connection.runInAsyncScope(callback);
-      return connection.runInAsyncScope(callback);
-    }
-    expect(await failureOf(check(work))).toContain(`${lineOf('either way')}:`);
-  });
-
   it('is named when one scope gathers every tenant', async () => {
     async function act(name: string) {
       MetadataContext.mergeContext({ 'tenant-id': name }, 'EXTEND');
@@ -174,6 +154,29 @@ describe.concurrent('a mistake', () => {
     const refused = () => new Response('Sign in.', { status: 401 });
     const message = await failureOf(checkIsolation('tenant-id', refused));
     expect(message).toMatch(/^Tenants were not seen\..*"tenant-id".*"Sign in\./s);
+  });
+});
+
+// Not concurrent, as every check in the process would see these connections.
+describe('a connection that still has the tenant of an earlier test', () => {
+  it('is named by its callback', async () => {
+    const connection = MetadataContext.run({ 'tenant-id': 'acme' }, () => new AsyncResource('db'));
+    const callback = () => tenant()?.length; // earlier
+    const work = () => connection.runInAsyncScope(callback);
+    const message = await failureOf(check(work));
+    expect(message).toMatch(new RegExp(`${lineOf('earlier')}:.*ran as acme.*bindCallbacks`, 's'));
+    await check(work, { ignore: [lineOf('earlier')] });
+  });
+
+  it('is named when it calls back from another line on its first use', async () => {
+    const connection = MetadataContext.run({ 'tenant-id': 'acme' }, () => new AsyncResource('db'));
+    const callback = () => tenant()?.length; // either way
+    let uses = 0;
+    function work() {
+      if (uses++ === 0) return connection.runInAsyncScope(callback);
+      return connection.runInAsyncScope(callback);
+    }
+    expect(await failureOf(check(work))).toContain(`${lineOf('either way')}:`);
   });
 });
 
@@ -234,7 +237,12 @@ describe('a right app', () => {
       return () => Boolean((started ??= tenant())); // start-up
     }
     await check(lazily(), { ignore: [lineOf('start-up')] });
-    await failureOf(check(lazily(), { ignore: [lineOf('start-up').slice(0, -1)] }));
+    // Not through `check`, whose own lines have short numbers.
+    const start = lazily();
+    const act = (name: string) => MetadataContext.resume({ 'tenant-id': name }, start);
+    const ignore = [lineOf('start-up').slice(0, -1)];
+    const message = await failureOf(checkIsolation('tenant-id', act, { ignore }));
+    expect(message).toContain(`${lineOf('start-up')}:`);
   });
 
   it('may ignore a file by the end of its path, but not by a part of its name', async () => {
