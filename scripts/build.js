@@ -5,8 +5,9 @@ import { join } from 'node:path';
 
 const root = join(import.meta.dirname, '..');
 const quiet = process.argv.includes('--quiet');
-// npm's `prepare` step has just installed, and needs no apps.
 const packagesOnly = process.argv.includes('--packages');
+// npm's `prepare` step is part of an install, so it must not start another.
+const isInstalling = process.env.npm_lifecycle_event === 'prepare';
 const env = { ...process.env, TURBO_TELEMETRY_DISABLED: '1', TURBO_NO_UPDATE_NOTIFIER: '1' };
 
 /**
@@ -32,7 +33,7 @@ function isInstalled() {
   return existsSync(marker) && statSync(marker).mtimeMs > statSync(lockfile).mtimeMs - 5000;
 }
 
-if (!packagesOnly && !isInstalled()) {
+if (!isInstalling && !isInstalled()) {
   console.error('Installing dependencies…');
   run('npm ci --include=dev --ignore-scripts --no-audit --no-fund', false);
 }

@@ -157,6 +157,15 @@ async function testFromGit(): Promise<void> {
   assert.deepEqual(askedBy('from-git'), []);
 }
 
+/** The README's install command, as the first thing that runs in a clone of the last commit. */
+async function testFreshClone(): Promise<void> {
+  const cwd = join(scratch, 'clone');
+  await run('git', ['clone', '--quiet', ROOT, cwd]);
+  await run('npm', ['run', 'tarballs', '--', '../from-clone', 'express'], { cwd });
+  const files = readdirSync(join(scratch, 'from-clone'));
+  assert.deepEqual(files.sort(), ['ctx-core.tgz', 'ctx-express.tgz']);
+}
+
 async function testGateway(): Promise<void> {
   const cwd = newApp('gateway');
   await npmInstall(await publishedWithSiblings('gateway'), { cwd });
@@ -315,6 +324,7 @@ type Check = [name: string, check: () => Promise<unknown>];
 const NEST_PEERS = ['@nestjs/axios@12.0.2', '@nestjs/microservices@12.6.3', 'axios@1.22.0'];
 const CHECKS: Check[] = [
   ['from git', testFromGit],
+  ['tarballs from a fresh clone', testFreshClone],
   ['from a registry', testRegistry],
   ['Nest with Jest', testJest],
   ['checkIsolation under Jest, Vitest and node:test', testRunners],
