@@ -44,8 +44,15 @@ export const axiosAddOns = [
     together: true,
     plain: 'right',
     mount: calling(
-      (client) => {
-        let token = 'expired';
+      (client, { app }) => {
+        let token;
+        let running = 0;
+        // The token expires whenever the app is idle, so that all requests do the same work.
+        app.use((_req, res, next) => {
+          if (running++ === 0) token = 'expired';
+          res.once('finish', () => running--);
+          next();
+        });
         client.interceptors.request.use((config) => {
           config.headers.set('authorization', token);
           return config;

@@ -69,7 +69,7 @@ describe.concurrent('a mistake', () => {
     const limit = limiter();
     const job = () => tenant()?.length; // job
     const message = await failureOf(
-      check(() => limit(job), { tenants: ['acme', 'globex', 'hooli'] }),
+      check(() => limit(job), { tenants: ['acme', 'globex', 'hooli'], rounds: 1 }),
     );
     expect(message).toContain(`${lineOf('job')}:`);
     expect(message).toMatch(/ran as acme \(2 times\)\n {2}but never as globex, hooli/);
@@ -97,8 +97,29 @@ describe.concurrent('a mistake', () => {
       helper(depth);
       return (cached ??= helper(depth)); // beneath
     }
-    expect(await failureOf(check(work))).toContain(`${lineOf('beneath')}:`);
+    const message = await failureOf(check(work));
+    expect(message).toContain(`${lineOf('beneath')}:`);
+    expect(message).toContain(`Look at packages/core/test/${lineOf('beneath')},`);
   });
+
+  it.each([
+    ['before', (fill: Job) => fill()],
+    ['after', (fill: Job) => setImmediate(fill)],
+  ])(
+    'in a cache that is filled %s the answer is named, though all could miss it at once',
+    async (_, when) => {
+      let cached: number | undefined;
+      async function balance() {
+        if (cached) return cached;
+        const loaded = await turn(tenant()?.length); // aside
+        when(() => (cached = loaded));
+        return loaded;
+      }
+      const message = await failureOf(check(balance));
+      expect(message).toContain(`${lineOf('aside')}:`);
+      expect(message).toMatch(/likeliest first:\n.*key of the cache/);
+    },
+  );
 
   it('in a cache is named, though a hit reads the tenant as often as a miss', async () => {
     let cached: number | undefined;
@@ -194,6 +215,15 @@ describe('a right app', () => {
     const job = () => tenant(); // bound job
     const { places } = await check(() => Promise.all([limit(job), limit(job)]));
     expect(places.join()).toContain(lineOf('bound job'));
+  });
+
+  it('passes with a cache that has the tenant in its key', async () => {
+    const cache = new Map<unknown, unknown>();
+    async function balance() {
+      if (!cache.has(tenant())) cache.set(tenant(), await turn(tenant())); // keyed
+      return cache.get(tenant());
+    }
+    expect((await check(balance)).places.join()).toContain(lineOf('keyed'));
   });
 
   it('passes when only some tenants have to wait on their way to a line', async () => {

@@ -50,15 +50,15 @@ function checkArguments(key: unknown, act: unknown, options: IsolationOptions): 
   }
 }
 
-/**
- * Who works at once, round by round. A pool with a connection for everyone may swap contexts so
- * that each tenant is still seen. The last round therefore runs in two halves.
- */
-function* groupsOf(tenants: readonly string[], rounds: number): Generator<readonly string[]> {
-  for (let round = 1; round < Math.max(rounds, 2); round++) yield tenants;
+/** Each round is judged as a whole. Its groups work one after another, and a group works at once. */
+function* roundsOf(tenants: readonly string[], rounds: number): Generator<(readonly string[])[]> {
+  // If all tenants missed an empty cache at once, each would run its loader, and none would stand out.
+  if (rounds > 2) yield [tenants.slice(0, 1), tenants.slice(1)];
+  for (let left = Math.max(rounds - 2, 1); left > 0; left--) yield [tenants];
   if (rounds === 1) return;
+  // A pool with a connection for everyone may swap contexts so that each tenant is still seen.
   const half = Math.ceil(tenants.length / 2);
-  yield* [tenants.slice(0, half), tenants.slice(half)];
+  yield* [[tenants.slice(0, half)], [tenants.slice(half)]];
 }
 
 /** Work may go on after its answer, as an access log or a job does. */
@@ -76,17 +76,23 @@ function isNamed(line: string, entry: string): boolean {
 }
 
 /** Each tenant's answer as text. If one fails, it still waits for the others. */
-async function answersOf(tenants: readonly string[], act: (tenant: string) => unknown) {
+async function answersOf(groups: (readonly string[])[], act: (tenant: string) => unknown) {
   let undone: IsolationError | undefined;
-  const texts = tenants.map(async (name) => {
-    const answer = await act(name);
-    const text = await textOfAnswer(answer);
-    const status = failedStatusOf(answer);
-    if (status) undone ??= notDone(name, status, text);
-    return [name, text] as const;
-  });
-  await Promise.allSettled(texts);
-  return { answers: new Map(await Promise.all(texts)), undone };
+  const answers = new Map<string, string>();
+  for (const group of groups) {
+    // An app may fill its cache just after it answers. The wait also takes our caller off the stack.
+    await sleep(PAUSE_MS);
+    const texts = group.map(async (name) => {
+      const answer = await act(name);
+      const text = await textOfAnswer(answer);
+      const status = failedStatusOf(answer);
+      if (status) undone ??= notDone(name, status, text);
+      return [name, text] as const;
+    });
+    await Promise.allSettled(texts);
+    for (const [name, text] of await Promise.all(texts)) answers.set(name, text);
+  }
+  return { answers, undone };
 }
 
 /**
@@ -128,14 +134,12 @@ export async function checkIsolation(
 
   const mixed = new Map<string, string[]>();
   let firstUndone: IsolationError | undefined;
-  // So that the test's own lines are the same on the stack of the first round as on the later ones.
-  await Promise.resolve();
   const watching = watchUses(key, record);
   try {
-    for (const group of groupsOf(tenants, rounds)) {
-      round = new Round(group);
+    for (const groups of roundsOf(tenants, rounds)) {
+      round = new Round(groups.flat());
       begun.push(round);
-      const { answers, undone } = await answersOf(group, act);
+      const { answers, undone } = await answersOf(groups, act);
       firstUndone ??= undone;
       for (const [own, text] of answers) {
         const others = otherTenantsIn(text, own, tenants);

@@ -29,10 +29,11 @@ const AT_THE_CALL =
   'If it is a hook of a shared logger or client, read the tenant where you call that object, and ' +
   'pass it along.';
 const ONCE =
-  'If it rightly runs for only some tenants, such as a lazy start-up or a retry, name its line in ' +
-  "the option ignore: ['file.ts:12'].";
+  'If it rightly runs for only some tenants, such as a lazy start-up or a retry, name that line in ' +
+  "the option ignore: ['file.ts:12']. ";
 const AS_MEANT =
-  "If it rightly runs as that tenant, name its line in the option ignore: ['file.ts:12'].";
+  "If it rightly runs as that tenant, name its line in the option ignore: ['file.ts:12']. ";
+const NO_HELPER = 'Do not name a helper that other code calls too, as that hides its mistakes.';
 
 const bullets = (fixes: string[]) => fixes.map((fix) => `\n  - ${fix}`).join('');
 
@@ -47,18 +48,21 @@ export function showPlace(place: string, separator = ', called from '): string {
 
 function describePlaces(places: readonly UnevenPlace[]): string[] {
   if (places.length === 0) return [];
-  const descriptions = places.map(({ place, seen, missing }) => {
+  const descriptions = places.map(({ place, seen, missing, ownLine }) => {
     const who = [...seen].map(([name, times]) => (times > 1 ? `${name} (${times} times)` : name));
     return (
       `${showPlace(place, '\n    called from ')}\n` +
-      `  ran as ${who.join(', ')}\n  but never as ${missing.join(', ')}`
+      `  ran as ${who.join(', ')}\n  but never as ${missing.join(', ')}` +
+      (ownLine && !place.startsWith(`${ownLine}:`)
+        ? `\n  Look at ${showPlace(ownLine)}, as the lines above it are helpers that all tenants reached.`
+        : '')
     );
   });
   // A cache runs its loader once. A pool or limiter runs every job, but some as the wrong tenant.
   const ranOnce = places.every(({ seen }) => seen.size === 1 && [...seen.values()][0] === 1);
   const fixes = ranOnce
-    ? [IN_THE_KEY, ONCE, BIND, IN_THE_JOB]
-    : [BIND, IN_THE_JOB, AT_THE_CALL, IN_THE_KEY, ONCE];
+    ? [IN_THE_KEY, ONCE + NO_HELPER, BIND, IN_THE_JOB]
+    : [BIND, IN_THE_JOB, AT_THE_CALL, IN_THE_KEY, ONCE + NO_HELPER];
   return [
     'All tenants did the same work, but this code used the context as only some of them:',
     ...descriptions,
@@ -122,7 +126,7 @@ export function stuck(places: readonly StuckPlace[]): IsolationError {
     "This code ran for each tenant's work, but always in one context from outside this check, " +
       'such as that of the request which opened a shared connection:',
     ...descriptions,
-    `To fix it, likeliest first:${bullets([BIND, IN_THE_JOB, AT_THE_CALL, AS_MEANT])}`,
+    `To fix it, likeliest first:${bullets([BIND, IN_THE_JOB, AT_THE_CALL, AS_MEANT + NO_HELPER])}`,
   ];
   return new IsolationError(paragraphs.join('\n\n'));
 }

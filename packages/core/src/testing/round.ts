@@ -6,6 +6,8 @@ export interface UnevenPlace {
   /** How often it was reached as each tenant. */
   readonly seen: ReadonlyMap<string, number>;
   readonly missing: readonly string[];
+  /** Its innermost line that is no helper of the places that all tenants reached. */
+  readonly ownLine: string | undefined;
 }
 
 type Counts = Map<string, Map<string, number>>;
@@ -15,7 +17,11 @@ function count(counts: Counts, lines: string, tenant: string): void {
   counts.set(lines, seen.set(tenant, (seen.get(tenant) ?? 0) + 1));
 }
 
-/** The uses of the context while some tenants do the same work at once. */
+/** Without their columns, as the option `ignore` takes them. */
+const linesOf = (place: string) =>
+  place.split('\n').map((line) => line.replace(/(:\d+):\d+$/, '$1'));
+
+/** The uses of the context while some tenants do the same work. */
 export class Round {
   readonly #byPlace: Counts = new Map();
   readonly #byPath: Counts = new Map();
@@ -38,10 +44,18 @@ export class Round {
       const times = this.tenants.map((tenant) => this.#byPath.get(lines)?.get(tenant));
       return times.every((each) => each && each === times[0]);
     });
-    return [...this.#byPlace].flatMap(([place, seen]) => {
+    const uneven = [...this.#byPlace].flatMap(([place, seen]) => {
       const missing = this.tenants.filter((tenant) => !seen.has(tenant));
       const isExplained = evenEntries.some((lines) => `${place}\n`.startsWith(`${lines}\n`));
       return missing.length === 0 || isExplained ? [] : [{ place, seen, missing }];
     });
+    const even = [...this.#byPlace.keys()].filter(
+      (one) => !uneven.some(({ place }) => place === one),
+    );
+    const shared = new Set(even.flatMap(linesOf));
+    return uneven.map((one) => ({
+      ...one,
+      ownLine: linesOf(one.place).find((line) => !shared.has(line)),
+    }));
   }
 }
