@@ -1,4 +1,4 @@
-import { setTimeout } from 'node:timers/promises';
+import { setImmediate, setTimeout } from 'node:timers/promises';
 import { ConfigurationError } from '../base/errors.js';
 import { checkOptionNames } from '../base/option-checks.js';
 import type { MetadataKey } from '../fields/keys.js';
@@ -31,7 +31,11 @@ export interface IsolationReport {
 
 // Taken now, before a test can install fake timers.
 const sleep = setTimeout;
+const turn = setImmediate;
 const PAUSE_MS = 10;
+
+/** In a busy process the timer alone could end before work that is already queued. */
+const pause = () => sleep(PAUSE_MS).then(() => turn());
 
 function checkArguments(key: unknown, act: unknown, options: IsolationOptions): void {
   if (typeof key !== 'string' || typeof act !== 'function') {
@@ -64,7 +68,7 @@ function* roundsOf(tenants: readonly string[], rounds: number): Generator<(reado
 /** Work may go on after its answer, as an access log or a job does. */
 async function waitForLateWork(isComplete: () => boolean, mostMs: number): Promise<void> {
   for (let waited = 0; waited < mostMs; waited += PAUSE_MS) {
-    await sleep(PAUSE_MS);
+    await pause();
     if (isComplete()) return;
   }
 }
@@ -81,7 +85,7 @@ async function answersOf(groups: (readonly string[])[], act: (tenant: string) =>
   const answers = new Map<string, string>();
   for (const group of groups) {
     // An app may fill its cache just after it answers. The wait also takes our caller off the stack.
-    await sleep(PAUSE_MS);
+    await pause();
     const texts = group.map(async (name) => {
       const answer = await act(name);
       const text = await textOfAnswer(answer);
