@@ -1,5 +1,12 @@
 import { configure, MetadataContext } from '@ctx/core';
-import { extract, httpInbound, inject, warnThrough } from '@ctx/core/adapter';
+import {
+  extract,
+  httpInbound,
+  httpOutbound,
+  inject,
+  messageOutbound,
+  warnThrough,
+} from '@ctx/core/adapter';
 import { seen, withConfiguration } from '@ctx/testkit';
 import { beforeEach, describe, expect, it, vi } from 'vitest';
 
@@ -82,6 +89,23 @@ describe('an option that names no field', () => {
       twoRequests(inbound);
     }
     expect(problems).toEqual([]);
+  });
+
+  it.each([
+    ['producer', () => messageOutbound({ required: ['tenant-id'] })()],
+    [
+      'client',
+      () =>
+        httpOutbound({ required: ['tenant-id'] })(
+          MetadataContext.current(),
+          () => 'http://orders',
+          () => undefined,
+        ),
+    ],
+  ])('is told once if a %s requires a value and no fields are configured', (_kind, send) => {
+    withConfiguration({ fields: [] });
+    MetadataContext.run({ 'tenant-id': 'acme' }, () => [send(), send()]);
+    expect(problems).toEqual(unknownField('tenant-id', 'not sent', 'METADATA_FIELDS'));
   });
 });
 

@@ -1,4 +1,6 @@
 import { fieldList } from '../config/field-lists.js';
+import { settings } from '../config/in-force.js';
+import { reportOnce } from '../config/on-problem.js';
 import { missingValueError } from '../context/missing-value.js';
 import type { Fields } from '../fields/fields.js';
 import type { FieldName } from '../fields/keys.js';
@@ -13,7 +15,21 @@ export function sendingCheck(
   const list = fieldList('required', required);
   return (fields) => {
     const unmet = firstUnmet(fields, list());
-    if (unmet === undefined || isHandlingRejection()) return;
-    throw missingValueError(fields, unmet, 'Nothing was sent. ');
+    if (unmet !== undefined && !isHandlingRejection()) {
+      throw missingValueError(fields, unmet, 'Nothing was sent. ');
+    }
+    if (required[0] !== undefined && settings().layout.names.length === 0)
+      tellOfNoFields(required[0]);
   };
+}
+
+/** A server may require a value that stays in its process, but a sender means to send it. */
+function tellOfNoFields(field: string): void {
+  reportOnce('required with no fields', {
+    code: 'CTX_UNKNOWN_FIELD',
+    field,
+    message:
+      `A client or producer requires "${field}", but no fields are configured, so it is not sent. ` +
+      'Add it to METADATA_FIELDS.',
+  });
 }
