@@ -99,7 +99,7 @@ describe.concurrent('a mistake', () => {
     }
     const message = await failureOf(check(work));
     expect(message).toContain(`${lineOf('beneath')}:`);
-    expect(message).toContain(`Look at packages/core/test/${lineOf('beneath')},`);
+    expect(message).toContain(`Look at packages/core/test/${lineOf('beneath')} and`);
   });
 
   it.each([
@@ -120,6 +120,14 @@ describe.concurrent('a mistake', () => {
       expect(message).toMatch(/likeliest first:\n.*key of the cache/);
     },
   );
+
+  it('in a loader that only waiting callers share has the key as its first fix', async () => {
+    let loading: Promise<unknown> | undefined;
+    const load = () => turn(tenant()?.length).finally(() => (loading = undefined)); // in flight
+    const message = await failureOf(check(() => (loading ??= load())));
+    expect(message).toContain(`${lineOf('in flight')}:`);
+    expect(message).toMatch(/likeliest first:\n.*key of the cache/);
+  });
 
   it('in a cache is named, though a hit reads the tenant as often as a miss', async () => {
     let cached: number | undefined;
@@ -187,6 +195,16 @@ describe('a connection that still has the tenant of an earlier test', () => {
     const message = await failureOf(check(work));
     expect(message).toMatch(new RegExp(`${lineOf('earlier')}:.*ran as acme.*bindCallbacks`, 's'));
     await check(work, { ignore: [lineOf('earlier')] });
+  });
+
+  it('is named beside a timer of that connection that uses the same logger', async () => {
+    const connection = MetadataContext.run({ 'tenant-id': 'acme' }, () => new AsyncResource('db'));
+    const hook = () => tenant();
+    const log = () => connection.runInAsyncScope(hook);
+    const timer = setInterval(log, 3);
+    onTestFinished(() => clearInterval(timer));
+    const work = () => log()?.length; // audit
+    expect(await failureOf(check(work))).toContain(`${lineOf('audit')}:`);
   });
 
   it('is named when it calls back from another line on its first use', async () => {

@@ -100,7 +100,7 @@ async function answersOf(groups: (readonly string[])[], act: (tenant: string) =>
 }
 
 /**
- * Calls `act` for several tenants at once, against an app in this process. Rejects with
+ * Calls `act` for several tenants, in overlapping rounds, against an app in this process. Rejects with
  * `IsolationError` if some code runs as only some of them, or does the work of all in the context of
  * an earlier request. It also rejects if an answer names another tenant, if a tenant never appears in
  * the context, or if a response has a status of 400 or more.

@@ -46,6 +46,14 @@ export function showPlace(place: string, separator = ', called from '): string {
     .join(separator);
 }
 
+/** A cache skips its loader for some. A pool or limiter runs every job, but some as the wrong tenant. */
+function wasSkipped({ seen, missing, ownLine }: UnevenPlace, all: readonly UnevenPlace[]): boolean {
+  const runs = all
+    .filter((one) => one.ownLine === ownLine)
+    .flatMap((one) => [...one.seen.values()]);
+  return runs.reduce((sum, times) => sum + times, 0) < seen.size + missing.length;
+}
+
 function describePlaces(places: readonly UnevenPlace[]): string[] {
   if (places.length === 0) return [];
   const descriptions = places.map(({ place, seen, missing, ownLine }) => {
@@ -54,13 +62,11 @@ function describePlaces(places: readonly UnevenPlace[]): string[] {
       `${showPlace(place, '\n    called from ')}\n` +
       `  ran as ${who.join(', ')}\n  but never as ${missing.join(', ')}` +
       (ownLine && !place.startsWith(`${ownLine}:`)
-        ? `\n  Look at ${showPlace(ownLine)}, as the lines above it are helpers that all tenants reached.`
+        ? `\n  Look at ${showPlace(ownLine)} and its callers. All tenants reached the lines above it.`
         : '')
     );
   });
-  // A cache runs its loader once. A pool or limiter runs every job, but some as the wrong tenant.
-  const ranOnce = places.every(({ seen }) => seen.size === 1 && [...seen.values()][0] === 1);
-  const fixes = ranOnce
+  const fixes = places.every((place) => wasSkipped(place, places))
     ? [IN_THE_KEY, ONCE + NO_HELPER, BIND, IN_THE_JOB]
     : [BIND, IN_THE_JOB, AT_THE_CALL, IN_THE_KEY, ONCE + NO_HELPER];
   return [

@@ -15,12 +15,15 @@ export class Outsiders {
 
   add({ origin, place, paths, tenants: [tenant] }: Use, round: Round): void {
     if (tenant === undefined) return;
-    // A connection calls the same callback from different lines, so those do not count.
-    const callback = paths.find(({ isEntry }) => isEntry)?.lines ?? place;
     const tallies = this.#byOrigin.get(origin) ?? new Map<string, Tally>();
-    const tally = tallies.get(callback) ?? { place, tenant, times: new Map<Round, number>() };
-    tally.times.set(round, (tally.times.get(round) ?? 0) + 1);
-    this.#byOrigin.set(origin, tallies.set(callback, tally));
+    // A connection may call one callback from several lines, and a timer may share a helper with
+    // it. So each start of the place has a tally, from the innermost line alone to the whole.
+    for (const { lines } of paths) {
+      const tally = tallies.get(lines) ?? { place, tenant, times: new Map<Round, number>() };
+      tally.times.set(round, (tally.times.get(round) ?? 0) + 1);
+      tallies.set(lines, tally);
+    }
+    this.#byOrigin.set(origin, tallies);
   }
 
   /**
@@ -30,9 +33,10 @@ export class Outsiders {
   stuckPlaces(rounds: readonly Round[]): StuckPlace[] {
     if (rounds.length < 2) return [];
     const tallies = [...this.#byOrigin.values()].flatMap((byPlace) => [...byPlace.values()]);
-    return tallies.filter(({ times }) => {
+    const stuck = tallies.filter(({ times }) => {
       const shares = rounds.map((round) => (times.get(round) ?? 0) / round.tenants.length);
       return shares.every((share) => Number.isInteger(share) && share === shares[0]);
     });
+    return [...new Map(stuck.map((one) => [one.place, one])).values()];
   }
 }
