@@ -110,7 +110,7 @@ export class Call {
   /** Gives the body to send. */
   #hookAdapter(config: Config, data: unknown): unknown {
     const { decision = SENDS_NOTHING } = this.#fields;
-    // The hook on the transforms is off again, so these take its place.
+    // The hook on the transforms is off again, so its undo is dropped even if we return early.
     this.#unhooks = [];
     if (decision === SENDS_NOTHING && !hasProcessHook() && !isStreamed(data)) return data;
     this.#unhooks = [hookRedirects(config, decision)];

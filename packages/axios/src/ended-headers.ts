@@ -1,6 +1,6 @@
 // An app may pass `response.config.headers` to its next call, which may be another tenant's. A test
 // may read the fields there, or in a mock's history. So an ended call's fields are not removed, but
-// made non-enumerable: every way to copy headers lists them first.
+// made non-enumerable, so that copies skip them.
 import { writeHeader, type Headers } from './headers.js';
 
 export interface Field {
@@ -19,6 +19,7 @@ export function hideFields(headers: Headers, fields: Field[]): void {
   const values: Headers = {};
   for (const { name, own, decided } of fields) {
     // A copy must still get what the call itself had set, so that stays under another spelling.
+    // The write also removes the field if an interceptor has moved it to another spelling.
     if (own !== undefined || headers[name] !== decided) writeHeader(headers, respelt(name), own);
     values[name] = decided;
     Object.defineProperty(headers, name, accessors.get(name) ?? accessorFor(name));

@@ -35,6 +35,7 @@ interface Instance {
 /** On a wrapped instance. @ctx/nest looks for it, and so do other copies of this package. */
 const RULES = Symbol.for('@ctx/axios');
 
+// Core traces only final decisions, so tracing needs one for each call.
 const TRACED = debuglog('ctx').enabled;
 
 /**

@@ -1,3 +1,4 @@
+// In core, a request is "settled" once a wrapped client has decided its fields.
 import { runAsSettled, settledHeaders } from '@ctx/core/adapter';
 import type { AxiosAdapter } from 'axios';
 import { adapterOf } from './adapter.js';

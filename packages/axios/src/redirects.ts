@@ -17,25 +17,28 @@ interface Dispatcher {
 }
 
 /**
- * Has `call` decide on each redirect. Each kind of adapter has its own option for that:
+ * Asks core's `decision` at each redirect. Each kind of adapter has its own option for that:
  * - `http`, by name or as a function, calls `beforeRedirect`.
  * - `fetch` by name calls `env.fetch`, where core follows the redirects itself.
  * - `fetch` as a function ignores `env`, but hands each hop to `fetchOptions.dispatcher`.
+ *
+ * A function may be either adapter, so it gets the hooks of both. Pass `decision` on unwrapped, as
+ * core knows by its identity when `fetch` may follow the redirects itself.
  */
-export function hookRedirects(config: Config, call: OutboundCall): Unhook {
+export function hookRedirects(config: Config, decision: OutboundCall): Unhook {
   const { beforeRedirect, env, fetchOptions } = config;
   const hook: Config['beforeRedirect'] = function (this: unknown, options, ...details) {
     beforeRedirect?.call(this, options, ...details);
-    const changes = call.redirect(redirectUrl(options, urlOf(config)));
+    const changes = decision.redirect(redirectUrl(options, urlOf(config)));
     for (const name in changes) writeHeader(options.headers as Headers, name, changes[name]);
   };
   config.beforeRedirect = hook;
   const adapter = adapterOf(config);
   if (adapter !== 'http') {
     const own = (fetchOptions as FetchOptions | undefined)?.dispatcher;
-    const dispatcher = new Hops(call, own, env?.fetch);
+    const dispatcher = new RedirectDispatcher(decision, own, env?.fetch);
     config.fetchOptions = fetchOptions ? { ...fetchOptions, dispatcher } : { dispatcher };
-    if (typeof adapter !== 'function' || env?.fetch) config.env = { ...env, fetch: fetchByHops };
+    if (typeof adapter !== 'function' || env?.fetch) config.env = { ...env, fetch: fetchViaCore };
   }
   return (sent) => {
     // In a copy of the config, only the function is still the same object.
@@ -52,23 +55,23 @@ type FetchOptions = { dispatcher?: Dispatcher };
 
 /**
  * axios keeps an adapter for each `env.fetch` for good, so this one function serves every call. It
- * finds the call in the dispatcher, and puts the app's own dispatcher back.
+ * finds the decision in the dispatcher, and puts the app's own dispatcher back.
  */
-const fetchByHops: typeof fetch = (input, init) => {
+const fetchViaCore: typeof fetch = (input, init) => {
   const { dispatcher, ...rest } = (init ?? {}) as FetchOptions;
-  if (!(dispatcher instanceof Hops)) return fetch(input, init);
-  const { call, own, send = fetch } = dispatcher;
+  if (!(dispatcher instanceof RedirectDispatcher)) return fetch(input, init);
+  const { decision, own, send = fetch } = dispatcher;
   const options = (own ? { ...rest, dispatcher: own } : rest) as RequestInit;
-  return callFetch(send, undefined, [input, options], () => call);
+  return callFetch(send, undefined, [input, options], () => decision);
 };
 
 /** An undici dispatcher for one call, which sees its first request and then each redirect. */
-class Hops implements Dispatcher {
+class RedirectDispatcher implements Dispatcher {
   /** `fetch` starts each hop from the first one's headers, so the changes add up. */
   #changes: Headers | undefined;
 
   constructor(
-    readonly call: OutboundCall,
+    readonly decision: OutboundCall,
     readonly own: Dispatcher | undefined,
     readonly send: typeof fetch | undefined,
   ) {}
@@ -80,13 +83,14 @@ class Hops implements Dispatcher {
   dispatch(...[options, handler]: Parameters<Dispatcher['dispatch']>): boolean {
     const url = `${String(options.origin)}${options.path}`;
     const isFirst = this.#changes === undefined;
-    this.#changes = isFirst ? {} : { ...this.#changes, ...this.call.redirect(url) };
+    this.#changes = isFirst ? {} : { ...this.#changes, ...this.decision.redirect(url) };
     const headers = { ...options.headers };
     for (const name in this.#changes) writeHeader(headers, name, this.#changes[name]);
     // A call that waits for a pooled connection has its body read by whoever frees that.
     const body = isStreamed(options.body) ? bindAsyncIterable(options.body) : options.body;
-    const next =
-      this.own ?? globalDispatcher('onConnect' in handler ? 1 : 2) ?? missingDispatcher();
+    // The handlers of undici 8 have no `onConnect`.
+    const version = 'onConnect' in handler ? 1 : 2;
+    const next = this.own ?? globalDispatcher(version) ?? missingDispatcher();
     return (next as Dispatcher).dispatch({ ...options, headers, body }, handler);
   }
 }

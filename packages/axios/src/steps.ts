@@ -18,7 +18,7 @@ export function addSteps(
   let begun: Call | undefined;
 
   request.forEach = (visit) => {
-    const config = configOfCall(visit);
+    const config = probeForConfig(visit);
     const call = config && begin(config);
     if (call) addRequestSteps(call, walkRequest, visit);
     else walkRequest(visit);
@@ -33,10 +33,10 @@ export function addSteps(
 }
 
 /**
- * An interceptor may run later, when the context has changed, but `runWhen` is asked at the moment
- * of the call. Code that only copies the list asks no `runWhen`, and so gets no step of any call.
+ * Offers axios a dummy interceptor, as only `runWhen` sees the config at the moment of the call.
+ * Code that only copies the list asks no `runWhen`, and so gets no step of any call.
  */
-function configOfCall(visit: Visit): Config | undefined {
+function probeForConfig(visit: Visit): Config | undefined {
   let config: Config | undefined;
   function runWhen(given: Config): false {
     config = given;
@@ -55,12 +55,12 @@ function addRequestSteps(call: Call, walk: Walk, visit: Visit): void {
   const atEdge = (config: Config) =>
     edgesPassed++ === 0 ? config : call.hookTransforms(call.update(config));
 
-  let isEmpty = true;
+  let visited = 0;
   walk((interceptor) => {
     // Now, and not in a step: the app's `runWhen` is asked during this walk, and may read the fields.
-    if (isEmpty) call.update(call.config);
-    visit({ fulfilled: isEmpty ? atEdge : update, synchronous: true });
-    isEmpty = false;
+    if (visited === 0) call.update(call.config);
+    visit({ fulfilled: visited === 0 ? atEdge : update, synchronous: true });
+    visited++;
     const { synchronous, rejected } = interceptor;
     if (!synchronous || !rejected) return visit(interceptor);
     visit({
@@ -74,7 +74,7 @@ function addRequestSteps(call: Call, walk: Walk, visit: Visit): void {
       },
     });
   });
-  if (isEmpty) call.hookTransforms(call.config);
+  if (visited === 0) call.hookTransforms(call.config);
   else visit({ fulfilled: atEdge, synchronous: true });
 }
 
@@ -94,10 +94,11 @@ function addResponseSteps(call: Call, walk: Walk, visit: Visit): void {
     throw end(error);
   }
 
-  let isEmpty = true;
+  let visited = 0;
   walk((interceptor) => {
-    if (isEmpty) visit({ fulfilled: (response) => (call.unhook(call.config), response), rejected });
-    isEmpty = false;
+    if (visited === 0)
+      visit({ fulfilled: (response) => (call.unhook(call.config), response), rejected });
+    visited++;
     visit(interceptor);
   });
   visit({ fulfilled: end, rejected });

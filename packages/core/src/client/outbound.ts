@@ -38,7 +38,7 @@ export interface OutboundCall {
   redirect(url: string | URL): Readonly<Record<string, string | undefined>>;
 }
 
-/** A call under an empty list, which no redirect can bring to a destination. */
+/** A call under an empty list, which no redirect can bring to a destination. Core knows it by identity. */
 export const TO_NOBODY: OutboundCall = Object.freeze({
   headers: Object.freeze({}),
   redirect: () => ({}),

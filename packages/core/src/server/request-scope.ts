@@ -17,7 +17,10 @@ const upgrades = channel('ctx:request:received');
 
 const ORIGINAL = Symbol.for('@ctx/core/original-request');
 
-/** An app may route copies of a request side by side, each in its own scope. No layer is "last" then. */
+/**
+ * Whether `request` was spread from the original request, or inherits from it. An app may route such
+ * copies side by side, each in its own scope, so no layer is the last one.
+ */
 export function isCopy(request: object): boolean {
   return ((request as { [ORIGINAL]?: object })[ORIGINAL] ?? request) !== request;
 }

@@ -28,7 +28,7 @@ export function runAsLayer<Args extends unknown[], Result>(
   return result;
 }
 
-/** Gives the scope for the layer of `root`'s request that begins now, while `active` is in storage. */
+/** Records that a layer of `root`'s request begins, and gives its scope. It may adopt `active`. */
 export function beginLayer(root: RequestScope, active: Scope | undefined): Scope {
   const trail = trailOf(root);
   const beganAt = trail.layerBeganAt;
@@ -72,6 +72,7 @@ export function holdLayer(): HeldLayer {
   return {
     next: (following) => runIn(chooseScope(currentScope(), layer), following),
     resume(handle) {
+      // Not `chooseScope`: a shared result may arrive in a scope of the request that produced it.
       const active = currentScope();
       const isInner = active?.root === layer.root && wasOpenedAroundNext(active, layer);
       if (isInner) adopt(active, layer);

@@ -6,9 +6,9 @@ import { textOf, type Fields } from '../../fields/fields.js';
 
 /** How a scope came to be. */
 export interface Origin {
-  /** When the app opened it. A fixed function's scope has the time of the scope that it copies. */
+  /** When the app opened it. A copy of an unclaimed scope keeps its time, so an old `run` stays old. */
   readonly openedAt: number;
-  /** Set when a request called `resume` or a fixed function, and so entered this scope itself. */
+  /** Set when a request entered this scope itself, by `MetadataContext.resume` or a fixed function. */
   readonly entry: { readonly by: Scope; readonly at: number } | undefined;
   /** Whether it is the scope of a function that was fixed to a context. */
   readonly isFixed: boolean;
@@ -37,22 +37,22 @@ const MOST_PERIODS = 64;
 class Notes implements ScopeObserver {
   now = 0;
 
-  /** `outer` is the scope that was active. `original` is given for the copy that a fixed function runs in. */
+  /**
+   * A scope is one of three kinds: a fresh one that is its own root, the copy of `original` that a
+   * fixed function runs in, or an inner one, as from `run`. `outer` is the scope that was active.
+   */
   opened(scope: Noted, outer: Scope | undefined, original?: Scope): void {
     const isFresh = scope.root === scope;
     const isInner = !isFresh && !original;
     if (isInner && scope.root && scope.metadata !== outer?.metadata) {
       trailOf(scope.root).newestScope = scope;
     }
-    // Only a request: with a message here, each job of a loop would keep the one before it alive.
-    const request = isInner ? undefined : requestOf(outer);
-    // Calling a function that was fixed to another request does not make that scope ours.
-    const isEntered = request && (isFresh || !scope.root || scope.root === request);
+    const enteredBy = isInner ? undefined : enteringRequest(scope, outer);
     const isClaimed = isFresh || (original !== undefined && isClaimedByRoot(original));
     const at = ++this.now;
     scope.origin = {
       openedAt: original && !isClaimed ? (originOf(original)?.openedAt ?? 0) : at,
-      entry: isEntered ? { by: request, at } : undefined,
+      entry: enteredBy && { by: enteredBy, at },
       isFixed: original !== undefined,
       isClaimed,
       claimedInCallback: 0,
@@ -62,15 +62,21 @@ class Notes implements ScopeObserver {
   /** Notes a write that replaces a value of the app's own. Replacing a caller's header is usual. */
   writing(scope: Noted, added: Fields): void {
     const own = scope.vouched ?? scope.metadata?.fields;
-    const replaces = (name: string, at: number) =>
-      ![added.texts[at], ''].includes(textOf(own as Fields, name));
+    function replaces(name: string, at: number): boolean {
+      const old = textOf(own as Fields, name);
+      return old !== '' && old !== added.texts[at];
+    }
     if (own?.texts.length && added.layout.names.some(replaces)) scope.overwrittenAt = ++this.now;
   }
 }
 
-/** The first scope of the request that `scope` is in. That of a message has no `vouched`. */
-function requestOf(scope: Scope | undefined): Scope | undefined {
-  return scope?.root?.vouched && scope.root;
+/** The root of the request that enters `scope`, a fresh one or a copy, from `outer`. */
+function enteringRequest(scope: Scope, outer: Scope | undefined): Scope | undefined {
+  const root = outer?.root;
+  // Only a request's root has `vouched`. Jobs that start each other would form a chain that is never freed.
+  if (!root?.vouched) return undefined;
+  // Calling a function that was fixed to another request does not make that scope ours.
+  return scope.root === scope || !scope.root || scope.root === root ? root : undefined;
 }
 
 /** The first call starts the notes for all copies of this package, so only a server pays for them. */

@@ -7,7 +7,7 @@
 // 3. A scope counts as opened around `next` if it was opened after the previous layer began, and
 //    is not known to be another request's. It is another's if a layer of that request opened it
 //    before returning, or has begun in it. A request also opens a scope by entering it: by calling
-//    `resume`, or a function that was fixed to a context.
+//    `MetadataContext.resume`, or a function that was fixed to a context.
 //
 // The third point is a guess. Where it may have given the request a wrong context, doubts.ts
 // reports that. Add no cases here: `bindCallbacks` on the shared thing makes the guess needless.
@@ -70,15 +70,17 @@ export function adopt(scope: Scope, previous: PreviousLayer): void {
  * Makes `scope` what it would be had it been opened in the previous layer. It keeps what the app
  * gave it, and loses what it has inherited from another request, in whose callback it was opened.
  */
-function inheritFrom({ root: ownRoot, scope: own }: PreviousLayer, scope: Scope): void {
-  const { root, metadata, elements } = scope;
-  const isInOtherWork = root && root !== scope && !wasEnteredBy(ownRoot, root);
-  const others = isInOtherWork ? [root, lastLayerOf(root)] : [];
+function inheritFrom(previous: PreviousLayer, scope: Scope): void {
+  const { root: openedIn, metadata, elements } = scope;
+  const isInOtherWork = openedIn && openedIn !== scope && !wasEnteredBy(previous.root, openedIn);
+  const foreign = isInOtherWork ? [openedIn, lastLayerOf(openedIn)] : [];
   // `propagate` passes on the metadata that it found, whereas `run` is given its own.
   const isInherited =
-    metadata && elements.includes(metadata) && others.some((one) => one.metadata === metadata);
-  if (!metadata || isInherited) scope.metadata = own.metadata;
-  const added = elements.filter((one) => !others.some((other) => other.elements.includes(one)));
-  scope.elements = [...own.elements, ...added];
-  scope.parent = own;
+    metadata && elements.includes(metadata) && foreign.some((from) => from.metadata === metadata);
+  if (!metadata || isInherited) scope.metadata = previous.scope.metadata;
+  const added = elements.filter(
+    (element) => !foreign.some((from) => from.elements.includes(element)),
+  );
+  scope.elements = [...previous.scope.elements, ...added];
+  scope.parent = previous.scope;
 }
