@@ -76,6 +76,14 @@ describe.concurrent('a mistake', () => {
     expect(message).toMatch(/likeliest first:\n.*bindCallbacks/);
   });
 
+  it("in a limiter's job is named when one tenant goes first, too", async () => {
+    const limit = limiter();
+    const job = () => tenant()?.length; // later job
+    const message = await failureOf(check(() => limit(job)));
+    expect(message).toContain(`${lineOf('later job')}:`);
+    expect(message).toMatch(/likeliest first:\n.*bindCallbacks/);
+  });
+
   it('in a cache is named, though other code awaits the same query function', async () => {
     async function query() {
       await turn();
@@ -285,11 +293,13 @@ describe('a right app', () => {
       return () => Boolean((started ??= tenant())); // start-up
     }
     await check(lazily(), { ignore: [lineOf('start-up')] });
-    // Not through `check`, whose own lines have short numbers.
+    // Neither `check` nor `failureOf` may be on the stack, as their lines have short numbers.
     const start = lazily();
     const act = (name: string) => MetadataContext.resume({ 'tenant-id': name }, start);
     const ignore = [lineOf('start-up').slice(0, -1)];
-    const message = await failureOf(checkIsolation('tenant-id', act, { ignore }));
+    const checking = checkIsolation('tenant-id', act, { ignore });
+    await Promise.allSettled([checking]);
+    const message = await failureOf(checking);
     expect(message).toContain(`${lineOf('start-up')}:`);
   });
 
