@@ -14,6 +14,8 @@ const EXPECTED = {
 };
 
 export interface FieldList {
+  /** The configured fields. */
+  readonly layout: Layout;
   readonly listed: Layout;
   /** The configured fields that are not listed, in lower case. */
   readonly others: Layout;
@@ -30,7 +32,7 @@ export function fieldList(
   }
   const names = parseFieldNames(list, source);
   const listed = layoutOf(names);
-  let known: (FieldList & { layout: Layout }) | undefined;
+  let known: FieldList | undefined;
   return () => {
     const { layout } = settings();
     if (known?.layout === layout) return known;

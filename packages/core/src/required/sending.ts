@@ -1,5 +1,4 @@
 import { fieldList } from '../config/field-lists.js';
-import { settings } from '../config/in-force.js';
 import { reportOnce } from '../config/on-problem.js';
 import { missingValueError } from '../context/missing-value.js';
 import type { Fields } from '../fields/fields.js';
@@ -14,12 +13,12 @@ export function sendingCheck(
   if (required === undefined) return undefined;
   const list = fieldList('required', required);
   return (fields) => {
-    const unmet = firstUnmet(fields, list());
+    const current = list();
+    const unmet = firstUnmet(fields, current);
     if (unmet !== undefined && !isHandlingRejection()) {
       throw missingValueError(fields, unmet, 'Nothing was sent. ');
     }
-    if (required[0] !== undefined && settings().layout.names.length === 0)
-      tellOfNoFields(required[0]);
+    if (required[0] !== undefined && current.layout.names.length === 0) tellOfNoFields(required[0]);
   };
 }
 

@@ -28,12 +28,13 @@ const IN_THE_JOB =
 const AT_THE_CALL =
   'If it is a hook of a shared logger or client, read the tenant where you call that object, and ' +
   'pass it along.';
+const IN_IGNORE =
+  "in the option ignore: ['file.ts:12']. " +
+  'Do not name a helper that other code calls too, as that hides its mistakes.';
 const ONCE =
-  'If it rightly runs for only some tenants, such as a lazy start-up or a retry, name that line in ' +
-  "the option ignore: ['file.ts:12']. ";
-const AS_MEANT =
-  "If it rightly runs as that tenant, name its line in the option ignore: ['file.ts:12']. ";
-const NO_HELPER = 'Do not name a helper that other code calls too, as that hides its mistakes.';
+  'If it rightly runs for only some tenants, such as a lazy start-up or a retry, name that line ' +
+  IN_IGNORE;
+const AS_MEANT = `If it rightly runs as that tenant, name its line ${IN_IGNORE}`;
 
 const bullets = (fixes: string[]) => fixes.map((fix) => `\n  - ${fix}`).join('');
 
@@ -67,8 +68,8 @@ function describePlaces(places: readonly UnevenPlace[]): string[] {
     );
   });
   const fixes = places.every((place) => wasSkipped(place, places))
-    ? [IN_THE_KEY, ONCE + NO_HELPER, BIND, IN_THE_JOB]
-    : [BIND, IN_THE_JOB, AT_THE_CALL, IN_THE_KEY, ONCE + NO_HELPER];
+    ? [IN_THE_KEY, ONCE, BIND, IN_THE_JOB]
+    : [BIND, IN_THE_JOB, AT_THE_CALL, IN_THE_KEY, ONCE];
   return [
     'All tenants did the same work, but this code used the context as only some of them:',
     ...descriptions,
@@ -132,7 +133,7 @@ export function stuck(places: readonly StuckPlace[]): IsolationError {
     "This code ran for each tenant's work, but always in one context from outside this check, " +
       'such as that of the request which opened a shared connection:',
     ...descriptions,
-    `To fix it, likeliest first:${bullets([BIND, IN_THE_JOB, AT_THE_CALL, AS_MEANT + NO_HELPER])}`,
+    `To fix it, likeliest first:${bullets([BIND, IN_THE_JOB, AT_THE_CALL, AS_MEANT])}`,
   ];
   return new IsolationError(paragraphs.join('\n\n'));
 }
